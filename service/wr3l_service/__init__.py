@@ -1,0 +1,1 @@
+"""Send frames to a wr3l worker and receive them deblurred."""
