@@ -1,0 +1,52 @@
+"""The `wr3l` command. Each subcommand is a module with a function `command`, which imports what is heavy itself."""
+
+import logging
+import sys
+from importlib import import_module
+from importlib.util import find_spec
+from typing import NoReturn
+
+import typer
+
+from .._errors import UserError
+
+COMMANDS = ("demo", "serve", "capture", "watch", "deblur", "calibrate", "bench", "keygen")
+
+
+def main() -> NoReturn:
+    """Run the command line. A user's mistake ends in one line on standard error."""
+    _log_to_stderr()
+    arguments = sys.argv[1:] or ["--help"]
+    try:
+        sys.exit(_application(arguments[0])(arguments, prog_name="wr3l", standalone_mode=False))
+    except typer.TyperException as error:
+        _fail(error.format_message(), error.exit_code)
+    except UserError as error:
+        _fail(str(error))
+    except OSError as error:
+        _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+    except MemoryError:
+        _fail("out of memory")
+    except typer.Abort:
+        _fail("aborted")
+
+
+def _application(wanted: str) -> typer.Typer:
+    """Load the wanted command alone, so that it starts sooner; or all of them, for the help."""
+    app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode="markdown")
+    app.callback(help="Real-time motion deblurring for production lines, on one CPU core.")(lambda: None)
+    for name in [wanted] if wanted in COMMANDS else COMMANDS:
+        if find_spec(f"{__name__}.{name}"):
+            app.command(name)(import_module(f"{__name__}.{name}").command)
+    return app
+
+
+def _log_to_stderr() -> None:
+    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", datefmt="%Y-%m-%d %H:%M:%S")
+    for name in ("wr3l", "wr3l_service"):
+        logging.getLogger(name).setLevel(logging.INFO)
+
+
+def _fail(message: str, status: int = 1) -> NoReturn:
+    print("error:", " ".join(message.splitlines()), file=sys.stderr)
+    sys.exit(status)

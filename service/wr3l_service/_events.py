@@ -1,0 +1,66 @@
+"""What a subscriber gets: a frame, or the news that one will not come."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from ._limits import MIB
+from ._wire import DEBLURRED, Header, Image, Part, WireError, decode_header, decode_image
+
+
+class Latency(NamedTuple):
+    """A frame's times in milliseconds."""
+
+    queue: float
+    """From capture until the worker began on it."""
+    compute: float
+    """The deblurring itself."""
+    total: float
+    """From capture to publication."""
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Frame:
+    """A deblurred frame. The caller may keep and change `image`."""
+
+    image: Image = field(repr=False)
+    stream: str
+    seq: int
+    meta: dict[str, Any]
+    captured_ns: int
+    latency_ms: Latency
+    budget_ms: float
+    late: bool
+    header: Header = field(repr=False)
+    """The whole header as the worker published it."""
+
+
+@dataclass(frozen=True, slots=True)
+class Dropped:
+    """Frames that will not come.
+
+    `reason` is the worker's, or one of the subscriber's own: `missed` for messages that never reached it, and
+    `skipped` for a frame passed over to keep to the newest. Only `missed` can have a `count` above 1.
+    """
+
+    stream: str
+    seq: int | None
+    """The frame's number, or the first of `count`; None where that cannot be known."""
+    reason: str
+    meta: dict[str, Any] = field(default_factory=dict)
+    detail: str = ""
+    count: int = 1
+
+
+def decode_output(parts: list[Part]) -> tuple[Frame | Dropped, Header]:
+    """Read a message from a worker, or raise `WireError`."""
+    try:
+        header = decode_header(parts[1], MIB)  # escaping can make meta several times as long as it came in
+        stream, seq, meta = header["stream"], header["seq"], header.get("meta", {})
+        if not bytes(parts[0]).startswith(DEBLURRED):
+            return Dropped(stream, seq, header["reason"], meta, header.get("detail", "")), header
+        image = decode_image(header, parts[2])
+        latency = Latency(*(header["latency_ms"][key] for key in Latency._fields))
+        timing = header["captured_ns"], latency, header["budget_ms"], header["late"]
+        return Frame(image, stream, seq, meta, *timing, header), header
+    except (LookupError, TypeError) as error:
+        raise WireError(f"a part or a key is missing or wrong: {error!r}") from None

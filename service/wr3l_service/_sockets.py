@@ -1,0 +1,109 @@
+"""ZeroMQ sockets with the options that every wr3l socket needs, and plain errors for bad endpoints."""
+
+import math
+import socket
+import time
+from pathlib import Path
+
+import zmq
+
+from ._errors import UserError
+from ._keys import KeyFile, read_key
+from ._wire import Part
+
+Socket = zmq.Socket[bytes]
+Context = zmq.Context[Socket]
+
+
+def new_socket(context: Context, kind: int) -> Socket:
+    """Return a socket that never holds up an exit, and that notices a pulled cable within half a minute."""
+    new = context.socket(kind)
+    new.linger = 0
+    # Not ZMTP heartbeats: libzmq aborts the process if one is due while the socket's queue is full.
+    new.tcp_keepalive = 1
+    new.tcp_keepalive_idle, new.tcp_keepalive_intvl, new.tcp_keepalive_cnt = 10, 5, 3
+    return new
+
+
+def connect(client: Socket, endpoint: str, secret_key: KeyFile | None, server_key: KeyFile | None) -> None:
+    """Connect in the background, now and after every break; with CURVE if keys are given. Closes on an error."""
+    try:
+        if secret_key is not None and server_key is not None:
+            client.curve_secretkey = secret = read_key(secret_key, "secret")
+            client.curve_publickey = zmq.curve_public(secret)
+            client.curve_serverkey = read_key(server_key, "public")
+        elif secret_key is not None or server_key is not None:
+            raise UserError("secret_key and server_key go together: give both or neither")
+        client.ipv6 = "[" in endpoint
+        try:
+            client.connect(endpoint)
+        except zmq.ZMQError as error:
+            raise _endpoint_error("connect to", endpoint, error) from None
+    except UserError:
+        client.context.destroy()
+        raise
+
+
+def bind(server: Socket, endpoint: str) -> str:
+    """Listen on `endpoint`, and return it with any `*` filled in."""
+    transport, _, address = endpoint.partition("://")
+    if transport == "ipc":
+        _check_vacant(address)
+    port = address.rpartition(":")[2]
+    if transport == "tcp" and port != "*" and not (port.isdecimal() and int(port) < 1 << 16):
+        raise _endpoint_error("listen on", endpoint, zmq.ZMQError(zmq.EINVAL))  # libzmq would take it modulo 65536
+    server.ipv6 = "[" in endpoint
+    try:
+        server.bind(endpoint.replace("tcp://localhost:", "tcp://127.0.0.1:"))
+    except zmq.ZMQError as error:
+        raise _endpoint_error("listen on", endpoint, error) from None
+    return server.getsockopt_string(zmq.LAST_ENDPOINT)
+
+
+def receive(source: Socket) -> list[Part] | None:
+    """Return the parts of a waiting message without copying them, or None if none waits."""
+    if not source.get(zmq.EVENTS) & _READABLE:  # type: ignore[operator]
+        return None
+    frames = [source.recv(copy=False)]
+    while frames[-1].more:
+        frames.append(source.recv(copy=False))
+    return [frame.buffer for frame in frames]
+
+
+_READABLE = int(zmq.POLLIN)
+
+
+class Deadline:
+    """A moment `timeout` seconds from now; never, if that is None."""
+
+    def __init__(self, timeout: float | None) -> None:
+        self._at = math.inf if timeout is None else time.monotonic() + timeout
+
+    def wait(self, peer: Socket, event: int) -> bool:
+        """Wait until `peer` is ready for `event`; False if the deadline comes first."""
+        while (left := self._at - time.monotonic()) > 0:
+            if peer.poll(math.ceil(min(left, 1.0) * 1000), event):
+                return True
+        return False
+
+
+def _check_vacant(address: str) -> None:
+    """libzmq removes whatever is at the path that it binds. Let it remove only a socket that nobody listens on."""
+    path = Path(address)
+    if not (path.exists() or path.is_symlink()):
+        return
+    if not path.is_socket():
+        raise UserError(f"cannot listen on ipc://{address}: the path exists and is not a socket")
+    with socket.socket(socket.AF_UNIX) as probe:
+        probe.settimeout(1)
+        try:
+            probe.connect(address)
+        except ConnectionRefusedError:
+            return
+    raise UserError(f"cannot listen on ipc://{address}: Address already in use")
+
+
+def _endpoint_error(action: str, endpoint: str, error: zmq.ZMQError) -> UserError:
+    if error.errno in (zmq.EINVAL, zmq.EPROTONOSUPPORT, zmq.ENODEV):
+        return UserError(f"cannot {action} {endpoint}: an endpoint looks like tcp://127.0.0.1:5555 or ipc:///run/wr3l")
+    return UserError(f"cannot {action} {endpoint}: {zmq.strerror(error.errno or 0)}")

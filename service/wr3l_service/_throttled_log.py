@@ -1,0 +1,35 @@
+"""Warnings that may come with every frame, without flooding the log."""
+
+import logging
+import time
+from collections import Counter
+from collections.abc import Callable
+
+BURST = 5
+PERIOD_S = 10.0
+
+
+class ThrottledLog:
+    """Logs the first few warnings of each kind in a period, and then says how many it left out."""
+
+    def __init__(self, log: logging.Logger, clock: Callable[[], float] = time.monotonic) -> None:
+        self._log, self._clock = log, clock
+        self._counts: Counter[str] = Counter()
+        self._period_end = clock()
+
+    def warn(self, kind: str, message: str, *arguments: object) -> None:
+        """Log a warning, unless there have been too many of its kind."""
+        self.tick()
+        self._counts[kind] += 1
+        if self._counts[kind] <= BURST:
+            self._log.warning(message, *arguments)
+
+    def tick(self) -> None:
+        """Sum up the period if it is over."""
+        if (now := self._clock()) < self._period_end:
+            return
+        for kind, count in self._counts.items():
+            if count > BURST:
+                self._log.warning("%d more warnings of the kind %r were left out", count - BURST, kind)
+        self._counts.clear()
+        self._period_end = now + PERIOD_S

@@ -1,0 +1,198 @@
+"""The wire format, without sockets: messages to values and back. docs/wire.md is its description."""
+
+import json
+import math
+import re
+import reprlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._limits import MAX_CHANNELS, MAX_HEADER_BYTES, MAX_NAME_BYTES, MAX_NESTING, MAX_PART_BYTES, MAX_SIDE
+
+Image = NDArray[Any]
+Header = dict[str, Any]
+Part = bytes | memoryview
+
+DEBLURRED, DROPPED, HELLO = b"deblurred/", b"dropped/", b"hello/"
+DEFAULT_STREAM = "default"
+UNKNOWN_STREAM = "(unknown)"
+"""Stands for the stream of a message that names none that can be read."""
+
+DTYPES = {name: np.dtype(name).newbyteorder("<") for name in ("uint8", "uint16", "float32", "float64")}
+
+_NOT_TEXT = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
+
+
+class WireError(ValueError):
+    """A message breaks the format. `reason` is the word that announces its drop."""
+
+    def __init__(self, message: str, reason: str = "malformed") -> None:
+        super().__init__(message)
+        self.reason = reason
+
+
+@dataclass(frozen=True, slots=True)
+class Label:
+    """What a sender says about a frame besides its pixels."""
+
+    stream: str
+    seq: int | None
+    captured_ns: int | None
+    meta: dict[str, Any]
+
+
+@dataclass(frozen=True, slots=True)
+class Input:
+    """A message as the worker reads it: an image or the error that refuses it, and as much label as is legible."""
+
+    label: Label
+    content: Image | WireError
+
+
+def decode_input(parts: Sequence[Part], max_frame_bytes: int = MAX_PART_BYTES) -> Input:
+    """Read a message from a sender. Never raises, and copies no pixels that are aligned."""
+    try:
+        header = decode_header(parts[0])
+    except WireError as error:
+        return Input(Label(UNKNOWN_STREAM, None, None, {}), error)
+    label, errors = _read_label(header)
+    if errors:
+        return Input(label, errors[0])
+    if len(parts) != 2:
+        return Input(label, WireError(f"a message must have two parts, header and pixels, not {len(parts)}"))
+    try:
+        return Input(label, decode_image(header, parts[1], max_frame_bytes))
+    except WireError as error:
+        return Input(label, error.with_traceback(None))  # a traceback would keep the pixels alive in a cycle
+
+
+def encode_input(label: Label, image: Image) -> bytes:
+    """Return the header that sends `image`, or raise `WireError` if a worker would refuse it."""
+    header = {"stream": label.stream, "seq": label.seq, "captured_ns": label.captured_ns, "meta": label.meta}
+    encoded = encode_header(header | describe(image))
+    decoded = decode_header(encoded)
+    _layout(decoded, MAX_PART_BYTES)
+    for error in _read_label(decoded)[1]:
+        raise error
+    return encoded
+
+
+def topic(kind: bytes, stream: str) -> bytes:
+    """Return a stream's topic. A slash in the name is escaped, or a subscriber to `a` would get `a/b` too."""
+    return kind + stream.replace("/", "%2F").encode() + b"/"
+
+
+def describe(image: Image) -> Header:
+    """Return the header keys from which `decode_image` rebuilds an image."""
+    return {"shape": image.shape, "dtype": image.dtype.name}
+
+
+def encode_header(header: Mapping[str, Any]) -> bytes:
+    """Return a header as JSON in ASCII."""
+    return _ENCODER.encode(header).encode()
+
+
+def decode_header(part: Part, max_bytes: int = MAX_HEADER_BYTES) -> Header:
+    """Return the JSON object in `part`, or raise `WireError`."""
+    if len(part) > max_bytes:
+        raise WireError(f"the header has {len(part)} bytes, and may have {max_bytes}", "too_large")
+    too_deep = f"the header may nest {MAX_NESTING} levels deep at most"
+    try:
+        text = str(part, "utf-8").removeprefix("\ufeff")
+        header = _DECODER.decode(text)
+    except ValueError as error:
+        raise WireError(f"the header is not JSON in UTF-8: {error}") from None
+    except RecursionError:
+        raise WireError(too_deep) from None
+    if not isinstance(header, dict):
+        raise WireError(f"the header must be a JSON object, not {reprlib.repr(header)}")
+    if text.count("{") + text.count("[") > MAX_NESTING and _depth(header) > MAX_NESTING:
+        raise WireError(too_deep)
+    return header
+
+
+def decode_image(header: Header, pixels: Part, max_bytes: int = MAX_PART_BYTES) -> Image:
+    """Return `pixels` as the array that `header` describes, or raise `WireError`."""
+    shape, dtype, size = _layout(header, max_bytes)
+    if len(pixels) != size:
+        raise WireError(f"shape {shape} of {dtype.name} takes {size} bytes, but {len(pixels)} came")
+    image = np.frombuffer(pixels, dtype).reshape(shape)
+    return image if image.flags.aligned else image.copy()  # a small part lies anywhere in ZeroMQ's read buffer
+
+
+def checked_stream(name: object) -> str:
+    """Return `name` if it can name a stream, or raise `WireError`."""
+    if not isinstance(name, str) or _NOT_TEXT.search(name) or not 0 < len(name.encode()) <= MAX_NAME_BYTES:
+        raise _must_be("stream", f"text of 1 to {MAX_NAME_BYTES} bytes without control characters", name)
+    return name
+
+
+def _read_label(header: Header) -> tuple[Label, list[WireError]]:
+    """Read each key by itself, so that a refused frame is announced with all that is known of it."""
+    errors = []
+    stream, seq, captured_ns, meta = map(header.get, ("stream", "seq", "captured_ns", "meta"))
+    try:
+        stream = DEFAULT_STREAM if stream is None else checked_stream(stream)
+    except WireError as error:
+        errors.append(error.with_traceback(None))
+        stream = UNKNOWN_STREAM
+    if seq is not None and not (type(seq) is int and 0 <= seq < 1 << 64):
+        errors.append(_must_be("seq", "a whole number from 0 to 2**64 - 1", seq))
+        seq = None
+    if captured_ns is not None and not (type(captured_ns) in (int, float) and abs(captured_ns) < 1 << 64):
+        errors.append(_must_be("captured_ns", "Unix time in nanoseconds", captured_ns))
+        captured_ns = None
+    if meta is not None and not isinstance(meta, dict):
+        errors.append(_must_be("meta", "a JSON object", meta))
+        meta = None
+    return Label(stream, seq, int(captured_ns) if captured_ns else None, meta or {}), errors
+
+
+def _layout(header: Header, max_bytes: int) -> tuple[list[int], np.dtype[Any], int]:
+    """Return the shape, the dtype and the number of bytes that a header promises."""
+    shape, name = header.get("shape"), header.get("dtype")
+    if not (isinstance(shape, list) and len(shape) in (2, 3) and all(type(n) is int and n > 0 for n in shape)):
+        raise _must_be("shape", "[rows, columns] or [rows, columns, channels], in whole numbers above 0", shape)
+    if len(shape) == 3 and shape[2] > MAX_CHANNELS:
+        raise _must_be("shape", f"channels-last, with 1 to {MAX_CHANNELS} channels", shape)
+    if not isinstance(name, str) or name not in DTYPES:
+        raise _must_be("dtype", f"one of {', '.join(DTYPES)}", name)
+    if max(shape) > MAX_SIDE:
+        raise WireError(f"shape is {reprlib.repr(shape)}, and a side may be {MAX_SIDE} at most", "too_large")
+    size = math.prod(shape) * DTYPES[name].itemsize
+    if size > max_bytes:
+        raise WireError(f"shape {shape} of {name} takes {size} bytes, and a frame may have {max_bytes}", "too_large")
+    return shape, DTYPES[name], size
+
+
+def _must_be(key: str, expected: str, value: object) -> WireError:
+    return WireError(f"{key} must be {expected}, not {reprlib.repr(value)}")
+
+
+def _depth(header: Header) -> int:
+    depth = 0
+    level: list[Any] = [header]
+    while level:
+        children = (child for node in level for child in (node.values() if isinstance(node, dict) else node))
+        depth, level = depth + 1, [child for child in children if isinstance(child, dict | list)]
+    return depth
+
+
+def _finite(text: str) -> float:
+    if not math.isfinite(number := float(text)):
+        raise ValueError(f"{text[:20]} is not a finite number")
+    return number
+
+
+def _plain(value: object) -> Any:
+    if isinstance(value, np.generic | np.ndarray):
+        return value.tolist()
+    raise TypeError(f"meta must hold only what JSON can, not {type(value).__name__}")
+
+
+_DECODER = json.JSONDecoder(parse_float=_finite, parse_constant=_finite)
+_ENCODER = json.JSONEncoder(separators=(",", ":"), allow_nan=False, default=_plain)
