@@ -11,8 +11,8 @@ import zmq
 from ._continuity import Continuity
 from ._events import Dropped, Frame, decode_output
 from ._keys import KeyFile
+from ._logging import ThrottledLog
 from ._sockets import Deadline, connect, new_socket, receive
-from ._throttled_log import ThrottledLog
 from ._wire import DEBLURRED, DROPPED, HELLO, WireError, checked_stream, topic
 
 log = logging.getLogger(__name__)

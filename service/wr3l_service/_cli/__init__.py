@@ -1,6 +1,5 @@
 """The `wr3l` command. Each subcommand is a module with a function `command`, which imports what is heavy itself."""
 
-import logging
 import sys
 from importlib import import_module
 from importlib.util import find_spec
@@ -9,13 +8,14 @@ from typing import NoReturn
 import typer
 
 from .._errors import UserError
+from .._logging import log_to_stderr
 
 COMMANDS = ("demo", "serve", "capture", "watch", "deblur", "calibrate", "bench", "keygen")
 
 
 def main() -> NoReturn:
     """Run the command line. A user's mistake ends in one line on standard error."""
-    _log_to_stderr()
+    log_to_stderr()
     arguments = sys.argv[1:] or ["--help"]
     try:
         sys.exit(_application(arguments[0])(arguments, prog_name="wr3l", standalone_mode=False))
@@ -39,12 +39,6 @@ def _application(wanted: str) -> typer.Typer:
         if find_spec(f"{__name__}.{name}"):
             app.command(name)(import_module(f"{__name__}.{name}").command)
     return app
-
-
-def _log_to_stderr() -> None:
-    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", datefmt="%Y-%m-%d %H:%M:%S")
-    for name in ("wr3l", "wr3l_service"):
-        logging.getLogger(name).setLevel(logging.INFO)
 
 
 def _fail(message: str, status: int = 1) -> NoReturn:

@@ -1,4 +1,4 @@
-"""Warnings that may come with every frame, without flooding the log."""
+"""The log: its format, and warnings that may come with every frame without flooding it."""
 
 import logging
 import time
@@ -7,6 +7,13 @@ from collections.abc import Callable
 
 BURST = 5
 PERIOD_S = 10.0
+
+
+def log_to_stderr() -> None:
+    """Show the progress of the kernels and the service, and everybody's warnings."""
+    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", datefmt="%Y-%m-%d %H:%M:%S")
+    for name in ("wr3l", "wr3l_service"):
+        logging.getLogger(name).setLevel(logging.INFO)
 
 
 class ThrottledLog:

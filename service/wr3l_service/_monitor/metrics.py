@@ -1,0 +1,58 @@
+"""The counters as Prometheus metrics. docs/metrics.md describes each."""
+
+from collections.abc import Iterator
+from itertools import accumulate
+
+from prometheus_client import CollectorRegistry, Metric, ProcessCollector
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily
+from prometheus_client.registry import Collector
+from prometheus_client.utils import floatToGoString
+
+from .._counters import REASONS, Count, Counters, Vital
+from .watchdog import Watchdog
+
+_BY_STREAM = {
+    Count.RECEIVED: ("wr3l_frames_received", "Messages taken from the input, malformed ones included."),
+    Count.PUBLISHED: ("wr3l_frames_published", "Frames deblurred and published."),
+    Count.LATE: ("wr3l_frames_late", "Published frames whose total latency was over the budget."),
+    Count.MISSING: ("wr3l_frames_missing", "Gaps in the sender's numbering: frames that never reached the worker."),
+    Count.SHED: ("wr3l_frames_shed", "Published frames that got fewer iterations, to save time."),
+    Count.COMPUTE_S: ("wr3l_compute_seconds", "Time spent deblurring."),
+}
+
+
+def make_registry(counters: Counters, watchdog: Watchdog, worker: int) -> CollectorRegistry:
+    """Return the metrics of the worker whose process id is `worker`."""
+    registry = CollectorRegistry()
+    registry.register(_WorkerCollector(counters, watchdog))
+    ProcessCollector(pid=lambda: worker, registry=registry)
+    return registry
+
+
+class _WorkerCollector(Collector):
+    def __init__(self, counters: Counters, watchdog: Watchdog) -> None:
+        self._counters, self._watchdog = counters, watchdog
+
+    def collect(self) -> Iterator[Metric]:
+        yield from self._by_stream()
+        vitals = self._counters.vitals
+        yield GaugeMetricFamily("wr3l_worker_healthy", "1 while /healthz passes.", float(self._watchdog.healthy))
+        yield GaugeMetricFamily("wr3l_budget_seconds", "The latency budget.", vitals[Vital.BUDGET_S])
+        reloads = CounterMetricFamily("wr3l_reloads", "Reloads of the settings on SIGHUP.", labels=["result"])
+        reloads.add_metric(["ok"], vitals[Vital.RELOADS])
+        reloads.add_metric(["failed"], vitals[Vital.FAILED_RELOADS])
+        yield reloads
+
+    def _by_stream(self) -> Iterator[Metric]:
+        totals = {count: CounterMetricFamily(*texts, labels=["stream"]) for count, texts in _BY_STREAM.items()}
+        drops = CounterMetricFamily("wr3l_frames_dropped", "Frames announced as dropped.", labels=["stream", "reason"])
+        latency = HistogramMetricFamily("wr3l_frame_latency_seconds", "Capture to publication.", labels=["stream"])
+        edges = [*map(floatToGoString, self._counters.edges), "+Inf"]
+        for stream, row in self._counters.streams():
+            for count, total in totals.items():
+                total.add_metric([stream], row.counts[count])
+            for reason, value in zip(REASONS, row.drops, strict=True):
+                drops.add_metric([stream, reason], value)
+            buckets = list(zip(edges, accumulate(row.buckets), strict=True))
+            latency.add_metric([stream], buckets, row.counts[Count.LATENCY_S])
+        yield from (*totals.values(), drops, latency)

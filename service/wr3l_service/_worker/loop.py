@@ -1,0 +1,114 @@
+"""The worker's loop: receive, choose, deblur, publish."""
+
+import time
+from collections.abc import Callable
+
+import zmq
+
+from .._counters import Counters
+from .._limits import MIB
+from .._settings import Settings
+from .backlog import Backlog, Drop, Job
+from .inlet import Inlet
+from .outlet import Outlet
+from .planner import Planner, Stopped
+from .plans import Key, Plan
+from .shedding import Pace
+from .signals import Signals
+
+_IDLE_MS = 100
+_CHORES_EVERY_S = 1.0
+
+_MESSAGES_PER_TURN = 256
+"""A flood cannot keep the worker from deblurring for longer than it takes to read these."""
+
+_GRACE_S_PER_STEP = 200e-9
+"""For each sample and iteration: far more than any kernel takes, so that a huge frame is not taken for a hang."""
+
+
+class Worker:
+    """Answers every message that it receives exactly once."""
+
+    def __init__(
+        self, settings: Settings, inlet: Inlet, outlet: Outlet, planner: Planner, counters: Counters, signals: Signals
+    ) -> None:
+        self._settings, self._inlet, self._outlet = settings, inlet, outlet
+        self._planner, self._counters, self._signals = planner, counters, signals
+        self._backlog = Backlog(int(settings.max_queued_mb * MIB))
+        self._pace = Pace(longest_s=4 * settings.budget_ms / 1000)
+        self._queueing = settings.policy == "queue"
+        self._needs_subscriber = (
+            self._queueing if settings.wait_for_subscriber is None else settings.wait_for_subscriber
+        )
+        self._poller = zmq.Poller()
+        self._poller.register(outlet.socket, zmq.POLLIN)
+        self._poller.register(signals.fileno(), zmq.POLLIN)
+
+    def run(self, chores: Callable[[], None]) -> None:
+        """Serve until a signal says stop, calling `chores` about once a second."""
+        chores_due = 0.0
+        while not self._signals.stop:
+            self._counters.beat()
+            self._planner.follow_reloads()
+            if (now := time.monotonic()) >= chores_due:
+                chores_due = now + _CHORES_EVERY_S
+                self._outlet.warnings.tick()
+                chores()
+            if self._wait_for_input():
+                # Taking one frame at a time leaves the rest in ZeroMQ's queues, which push back on the senders.
+                self._receive(1 if self._queueing else _MESSAGES_PER_TURN)
+            if self._backlog:
+                self._serve(self._backlog.take())
+        self._announce_the_rest()
+
+    def _wait_for_input(self) -> bool:
+        taking = self._outlet.has_subscriber or not self._needs_subscriber
+        self._poller.register(self._inlet.socket, zmq.POLLIN if taking else 0)
+        ready = dict(self._poller.poll(0 if self._backlog else _IDLE_MS))
+        if self._signals.fileno() in ready:
+            self._signals.clear_wakeup()
+        if self._outlet.socket in ready:
+            self._outlet.follow_subscriptions()
+            return False  # the last subscriber may just have left
+        return self._inlet.socket in ready
+
+    def _receive(self, most: int) -> None:
+        for arrival in self._inlet.drain(most):
+            if isinstance(arrival, Drop):
+                self._outlet.announce(arrival)
+                continue
+            self._pace.arrived(time.monotonic())
+            if drop := self._backlog.put(arrival):
+                self._outlet.announce(drop)
+
+    def _serve(self, job: Job) -> None:
+        ticket, image = job
+        try:
+            plan = self._planner.plan_for(Key(image.shape, image.dtype))
+            iterations, result = self._iterations(job, plan), plan.lease()
+            self._counters.beat(_GRACE_S_PER_STEP * image.size * (iterations + 1))
+            started = time.monotonic_ns()
+            plan.deblurrer(image, result, iterations=iterations)
+            ended = time.monotonic_ns()
+        except Stopped:
+            self._outlet.announce(Drop(ticket, "shutdown"))
+        except MemoryError:
+            self._outlet.announce(Drop(ticket, "too_large", f"no memory for a frame of shape {image.shape}"))
+        except Exception as error:  # such as a NaN in the frame; whatever it is, the next frame is served
+            self._outlet.announce(Drop(ticket, "failed", str(error)[:500] or repr(error)))
+        else:
+            self._outlet.publish(ticket, result, started, ended, iterations, iterations < plan.deblurrer.iterations)
+            plan.cost.observe((ended - started) / 1e9, iterations)
+
+    def _iterations(self, job: Job, plan: Plan) -> int:
+        full: int = plan.deblurrer.iterations
+        if not self._settings.shed_iterations:
+            return full
+        left_s = self._settings.budget_ms / 1000 - (time.monotonic_ns() - job.ticket.origin_ns) / 1e9
+        return plan.cost.affordable(left_s if self._queueing else min(left_s, self._pace.interval_s), full)
+
+    def _announce_the_rest(self) -> None:
+        while self._backlog:
+            self._outlet.announce(Drop(self._backlog.take().ticket, "shutdown"))
+        for arrival in self._inlet.drain(_MESSAGES_PER_TURN):
+            self._outlet.announce(arrival if isinstance(arrival, Drop) else Drop(arrival.ticket, "shutdown"))

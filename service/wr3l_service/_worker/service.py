@@ -1,0 +1,71 @@
+"""Sets the worker's process up, runs its loop, and takes everything down again."""
+
+import gc
+import logging
+import re
+import sys
+from contextlib import ExitStack, closing, suppress
+
+import zmq
+
+from .._configuration import Configuration
+from .._counters import Counters, Vital
+from .._limits import MIB
+from .._monitor.process import MonitorProcess
+from .._settings import Settings
+from .._sockets import Context, new_socket
+from . import pinning
+from .inlet import Inlet
+from .loop import Worker
+from .outlet import Outlet
+from .planner import Planner, Stopped
+from .signals import Signals
+from .streams import Streams
+
+log = logging.getLogger(__name__)
+
+_LAST_MESSAGES_MS = 500
+
+
+def serve(configuration: Configuration) -> None:
+    """Run until SIGINT or SIGTERM. A compile may still be running on another thread when this returns."""
+    signals = Signals()
+    settings = configuration.load()
+    cores = pinning.pin(settings.cpu, settings.threads)
+    counters = Counters.create(settings.budget_ms / 1000)
+    counters.beat(grace_s=60)
+    with suppress(Stopped), ExitStack() as stack:
+        # The sockets come before the compile: a port in use shows at once, and clients connect in the meantime.
+        inlet, outlet = _open_sockets(settings, counters, stack)
+        monitor = MonitorProcess(settings.metrics, counters, cores.monitor, settings.stuck_after_s)
+        stack.callback(monitor.close)
+        worker = Worker(settings, inlet, outlet, Planner(configuration, settings, counters, signals), counters, signals)
+        gc.freeze()  # or a full collection would walk all of numba's objects, for longer than the budget
+        sys.setswitchinterval(0.0002)  # the longest that a reload on the other thread holds up each step of a frame
+        counters.vitals[Vital.READY] = 1
+        places = inlet.endpoint, outlet.endpoint, monitor.url, pinning.listed(cores.worker) or "any"
+        log.info("ready: input %s, output %s, metrics %s, cpu %s", *places)
+        worker.run(chores=monitor.keep_alive)
+        counters.vitals[Vital.READY] = 0
+    log.info("stopped")
+
+
+def _open_sockets(settings: Settings, counters: Counters, stack: ExitStack) -> tuple[Inlet, Outlet]:
+    context: Context = zmq.Context()
+    stack.callback(context.term)
+    keeper = None
+    if settings.secret_key:
+        from .curve import Gatekeeper
+
+        keeper = stack.enter_context(closing(Gatekeeper(context, settings.secret_key, settings.allowed_keys)))
+    pull, pub = (stack.enter_context(new_socket(context, kind)) for kind in (zmq.PULL, zmq.XPUB))
+    pub.linger = _LAST_MESSAGES_MS
+    if keeper:
+        keeper.guard(pull)
+        keeper.guard(pub)
+    inlet = Inlet(pull, settings.input, Streams(counters), int(settings.max_frame_mb * MIB))
+    outlet = Outlet(pub, settings.output, settings.subscriber_backlog, settings.budget_ms)
+    for endpoint in (inlet.endpoint, outlet.endpoint):
+        if not settings.secret_key and not re.match(r"ipc:|tcp://(127\.|\[::1\])", endpoint):
+            log.warning("%s is open to the network, without encryption or a list of clients", endpoint)
+    return inlet, outlet
