@@ -1,0 +1,26 @@
+"""A picture, or a folder of them, played as a camera."""
+
+from pathlib import Path
+
+from .._errors import UserError
+from .._files.pictures import list_pictures, read_picture
+from .camera import Camera, Shot, Shots, Spoiled
+
+
+class Pictures(Camera):
+    """Plays the files in the order of their names, and gives each name as `meta["file"]`."""
+
+    def __init__(self, path: Path) -> None:
+        if path.is_dir():
+            self._files = list_pictures(path)
+        else:
+            read_picture(path)  # one bad file is a mistake to stop at; one among many is a spoiled frame
+            self._files = [path]
+        self.count = len(self._files)
+
+    def shots(self) -> Shots:
+        for file in self._files:
+            try:
+                yield Shot(read_picture(file), {"file": file.name})
+            except UserError as error:
+                yield Spoiled(str(error))

@@ -1,0 +1,98 @@
+"""A camera above a moving belt. It integrates the light over the exposure, and knows nothing of PSFs."""
+
+import itertools
+import math
+from typing import Self
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from .._errors import UserError
+from .belt import Belt
+from .camera import Camera, Shot, Shots
+
+_EXPOSED = 0.7
+"""The share of the time between two frames during which the shutter is open."""
+
+
+class Scene(BaseModel):
+    """The options of `sim:key=value,...`."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    rows: int = Field(480, ge=64, le=4096)
+    columns: int = Field(640, ge=64, le=4096)
+    length: float = Field(27.0, ge=0, le=1000)
+    angle: float = 90.0
+    noise: float = Field(2.0, ge=0, le=255)
+    seed: int = Field(0, ge=0)
+
+
+class Simulator(Camera):
+    """An endless stream of grey frames. `meta["codes"]` lists the text of the QR codes in full view."""
+
+    live = True
+
+    def __init__(self, scene: Scene) -> None:
+        self.scene = scene
+        radians = math.radians(scene.angle % 360)
+        right, down = round(math.cos(radians), 12), round(-math.sin(radians), 12)
+        along = math.ceil(abs(right) * scene.columns + abs(down) * scene.rows)
+        across = math.ceil(abs(down) * scene.columns + abs(right) * scene.rows)
+        # The belt is drawn moving upwards, and the camera is turned above it.
+        turn = np.array([[-down, -right], [right, -down]])
+        shift = (np.array([scene.columns, scene.rows]) - 1) / 2 - turn @ (np.array([across, along]) - 1) / 2
+        self._to_frame = np.column_stack([turn, shift])
+        self._along = along
+        upright = round((90 - scene.angle % 360) / 90)
+        self._belt = Belt(across, min(scene.rows, scene.columns), upright, scene.seed)
+
+    @classmethod
+    def parse(cls, options: str) -> Self:
+        """Return the simulator for options such as `rows=256,columns=256,length=15`."""
+        pairs = (option.partition("=") for option in options.split(",") if option.strip())
+        try:
+            return cls(Scene.model_validate({key.strip(): value for key, _, value in pairs}))
+        except ValidationError as error:
+            first = error.errors()[0]
+            unknown = first["type"] == "extra_forbidden"
+            cause = f"is not one of {', '.join(Scene.model_fields)}" if unknown else first["msg"].removeprefix("Input ")
+            raise UserError(f"the simulator's option {first['loc'][0]!r} {cause}") from None
+
+    def shots(self) -> Shots:
+        for index in itertools.count():
+            yield self.shot(index)
+
+    def shot(self, index: int) -> Shot:
+        """Return a frame by its number; the same one every time."""
+        scene = self.scene
+        position = index * scene.length / _EXPOSED
+        size = scene.columns, scene.rows
+        light = cv2.warpAffine(self._exposed(position), self._to_frame, size, borderMode=cv2.BORDER_REPLICATE)
+        noise = np.random.default_rng([scene.seed, index]).standard_normal(light.shape, np.float32)
+        image = np.rint(light + scene.noise * noise).clip(0, 255).astype(np.uint8)
+        return Shot(image, {"codes": self._codes_in_view(position)})
+
+    def _exposed(self, position: float) -> NDArray[np.float32]:
+        """Average, for each row of pixels, the stretch of belt that passes it while the shutter is open."""
+        way = max(self.scene.length, 1.0)  # at rest, a pixel still sees its own width
+        first, opens = divmod(position + 0.5 - way / 2, 1)
+        whole, closes = divmod(opens + way, 1)
+        belt = self._belt.rows(int(first), self._along + int(whole) + 1)
+        passed = np.cumsum(belt, axis=0, dtype=np.float32)
+
+        def light_until(row: int, fraction: float) -> NDArray[np.float32]:
+            rows = slice(row, row + self._along)
+            return passed[rows] - np.float32(1 - fraction) * belt[rows]
+
+        return (light_until(int(whole), closes) - light_until(0, opens)) / np.float32(way)
+
+    def _codes_in_view(self, position: float) -> list[str]:
+        limits = self.scene.columns - 1, self.scene.rows - 1
+        return [
+            text
+            for text, corners in self._belt.codes(position, self._along)
+            if ((seen := cv2.transform(corners[None], self._to_frame)) >= 0).all() and (seen <= limits).all()
+        ]

@@ -1,0 +1,60 @@
+"""A video file, played as a camera."""
+
+import logging
+import math
+import os
+from pathlib import Path
+
+import cv2
+
+from .._errors import UserError
+from .._files.codec_log import complaints
+from .._files.disk import check_readable
+from .camera import Camera, Shot, Shots, Spoiled
+
+log = logging.getLogger(__name__)
+
+_GREY = {int.from_bytes(tag, "little") for tag in (b"Y800", b"Y1\0\x10")}
+"""FFmpeg's tags for grey of 8 and of 16 bits."""
+
+
+class Video(Camera):
+    """Grey video stays grey, with 8 or 16 bits; any other comes as 8-bit colour."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        capture = self._open()
+        fps, count = capture.get(cv2.CAP_PROP_FPS), capture.get(cv2.CAP_PROP_FRAME_COUNT)
+        capture.release()
+        self.fps = fps if 0 < fps < math.inf else self.fps
+        self.count = int(count) if 0 < count < 1 << 40 else None
+
+    def shots(self) -> Shots:
+        capture, index = self._open(), 0
+        try:
+            while True:
+                with complaints() as said:
+                    found, image = capture.read()
+                if said:
+                    yield Spoiled(f"{self._path} is damaged at frame {index} ({said[0]})")
+                elif found:
+                    yield Shot(image, {"file": self._path.name, "frame": index})
+                if not found:
+                    break
+                index += 1
+        finally:
+            capture.release()
+        if self.count and index < self.count and not said:  # not an error: many formats only estimate it
+            log.warning("%s ended after %d frames, and its header suggests %d", self._path, index, self.count)
+
+    def _open(self) -> cv2.VideoCapture:
+        check_readable(self._path)
+        # An absolute path is never taken for a URL; on one thread, a complaint comes with the frame that it is about.
+        name = os.fsencode(self._path.absolute())
+        with complaints() as said:
+            capture = cv2.VideoCapture(name, cv2.CAP_FFMPEG, [cv2.CAP_PROP_N_THREADS, 1])
+        if not capture.isOpened():
+            raise UserError(f"cannot read {self._path}: it is damaged or not a video{f' ({said[0]})' if said else ''}")
+        if capture.get(cv2.CAP_PROP_CODEC_PIXEL_FORMAT) in _GREY:
+            capture.set(cv2.CAP_PROP_CONVERT_RGB, 0)
+        return capture

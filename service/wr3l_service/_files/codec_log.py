@@ -1,0 +1,35 @@
+"""Catches what OpenCV's codecs print. Often that is their only sign of a damaged file."""
+
+import contextlib
+import os
+import re
+import sys
+import tempfile
+from collections.abc import Iterator
+from typing import IO
+
+import cv2
+
+_STDERR = 2
+
+cv2.utils.logging.setLogLevel(cv2.utils.logging.LOG_LEVEL_SILENT)
+
+
+@contextlib.contextmanager
+def complaints() -> Iterator[list[str]]:
+    """Divert the process's standard error; the list holds its lines once the block has ended."""
+    lines: list[str] = []
+    sys.stderr.flush()
+    with _scratch() as scratch, os.fdopen(os.dup(_STDERR), "wb") as original:
+        os.dup2(scratch.fileno(), _STDERR)
+        try:
+            yield lines
+        finally:
+            os.dup2(original.fileno(), _STDERR)
+            scratch.seek(0)
+            lines += re.sub(r"\[[^]]* @ \w+\] ", "", scratch.read(4096).decode(errors="replace")).splitlines()
+
+
+def _scratch() -> IO[bytes]:
+    """In memory where that can be had: it works on a full disk and in a read-only container."""
+    return os.fdopen(os.memfd_create("codec-log"), "w+b") if hasattr(os, "memfd_create") else tempfile.TemporaryFile()

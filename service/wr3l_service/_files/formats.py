@@ -1,0 +1,39 @@
+"""Which file endings are pictures and which are videos, and what each can hold."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+
+class PictureFormat(NamedTuple):
+    """What a format stores without loss of depth or colour. `channels` counts alpha."""
+
+    dtypes: tuple[str, ...]
+    channels: tuple[int, ...]
+
+
+_BYTES, _INTEGERS = ("uint8",), ("uint8", "uint16")
+
+PICTURES = {
+    ".png": PictureFormat(_INTEGERS, (1, 3, 4)),
+    **dict.fromkeys((".tif", ".tiff"), PictureFormat((*_INTEGERS, "float32", "float64"), (1, 3, 4))),
+    **dict.fromkeys((".jpg", ".jpeg"), PictureFormat(_BYTES, (1, 3))),
+    **dict.fromkeys((".bmp", ".webp"), PictureFormat(_BYTES, (1, 3, 4))),
+    ".pgm": PictureFormat(_INTEGERS, (1,)),
+    ".ppm": PictureFormat(_INTEGERS, (3,)),
+    ".pnm": PictureFormat(_INTEGERS, (1, 3)),
+}
+
+VIDEO_CODECS = {".mkv": "FFV1", ".avi": "FFV1", ".mp4": "mp4v", ".mov": "mp4v", ".m4v": "mp4v"}
+"""The videos that can be written. FFV1 is lossless."""
+
+_VIDEOS = {*VIDEO_CODECS, ".webm", ".mpg", ".mpeg", ".ts", ".mts", ".wmv", ".flv", ".ogv", ".y4m", ".gif"}
+
+
+def is_picture(path: Path) -> bool:
+    """Whether the name ends like a picture's, in any letter case."""
+    return path.suffix.lower() in PICTURES
+
+
+def is_video(path: Path) -> bool:
+    """Whether the name ends like a video's, in any letter case."""
+    return path.suffix.lower() in _VIDEOS
