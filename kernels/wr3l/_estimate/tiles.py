@@ -1,0 +1,93 @@
+"""What is measured on the frames: the tiles with the most detail, their power spectrum and their steepest edges."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating[Any]]
+
+SIZE = 256
+"""The side of a tile and of its transform."""
+
+_MOST = 32  # more tiles cost time and find no more
+_STRIDE = 4  # detail is judged on every fourth row and column
+
+
+class Tiles:
+    """The most detailed tiles of some grey `planes`, on the 0–255 scale, each pixel a mean of `binning`² pixels."""
+
+    def __init__(self, planes: Sequence[NDArray[Any]], white_level: float, binning: int = 1) -> None:
+        rows, columns = (min(SIZE * binning, *(plane.shape[axis] for plane in planes)) for axis in (0, 1))
+        places = [(detail, plane, y, x) for plane in planes for detail, y, x in _details(plane, rows, columns)]
+        chosen = sorted(places, key=lambda place: -place[0])[: _MOST // binning]
+        cut = (plane[y : y + rows, x : x + columns] * (255 / white_level) for _, plane, y, x in chosen)
+        self._pixels = np.stack([_binned(tile, binning) for tile in cut])
+        self._weights = np.array([place[0] / white_level + 1e-12 for place in chosen])
+        self.shape: tuple[int, int] = self._pixels.shape[1:]
+        self.brightest = float(np.percentile(self._pixels[:, ::2, ::2], 99.9))
+
+    def power(self) -> Floats:
+        """Return the mean power spectrum, laid out as by `rfft2` and scaled so that white noise gives its variance.
+
+        The transform is taken of the Laplacian, which is then divided out: otherwise the strong low frequencies
+        would leak into the weak ones.
+        """
+        window = np.outer(*(_window(side - 2) for side in self.shape))
+        total = np.zeros((SIZE, SIZE // 2 + 1))
+        for f, weight in zip(self._pixels, self._weights / self._weights.sum(), strict=True):
+            laplacian = 4 * f[1:-1, 1:-1] - f[:-2, 1:-1] - f[2:, 1:-1] - f[1:-1, :-2] - f[1:-1, 2:]
+            total += weight * np.abs(np.fft.rfft2(laplacian * window, (SIZE, SIZE))) ** 2
+        gain = 4 * (np.sin(np.pi * frequencies()) ** 2).sum(axis=-1)
+        gain[0, 0] = 1
+        return np.asarray(total / gain**2)
+
+    def window_overlap(self, shift: Floats) -> float:
+        """Return the window's correlation with itself at `shift`: how much of a ripple in the spectrum it keeps."""
+        turn = np.pi * np.minimum(np.abs(shift) / self.shape, 1)
+        return float(np.prod((1 - turn / np.pi) * np.cos(turn) + np.sin(turn) / np.pi))
+
+    def steepness(self, shift: Floats) -> float:
+        """Return the steepest slope along `shift`, over the steepest that motion by `shift` could have left.
+
+        Motion spreads a step from black to white over its whole length. A dark frame may hide thin white lines,
+        so the scene's white is taken to be as far above the frame's brightest as that is above its mean.
+        """
+        step = max(1, round(math.hypot(*shift) / 8))
+        f = _binned(self._pixels[:8], step)
+        down, right = np.diff(f, axis=1), np.diff(f, axis=2)
+        slope = shift[0] * (down[:, :, 1:] + down[:, :, :-1]) + shift[1] * (right[:, 1:] + right[:, :-1])
+        white = min(self.brightest**2 / max(float(f.mean()), 1e-9), max(self.brightest, 255))
+        return float(np.percentile(np.abs(slope), 99.8)) / (2 * step * white) if slope.size and white else math.inf
+
+
+def frequencies() -> Floats:
+    """Return the frequency (down, right) of each bin of `Tiles.power`, in cycles a pixel."""
+    return np.stack(np.meshgrid(np.fft.fftfreq(SIZE), np.fft.rfftfreq(SIZE), indexing="ij"), axis=-1)
+
+
+def _window(size: int) -> Floats:
+    """Return the sine window of unit energy; no window blunts the zeros of a spectrum less."""
+    return np.asarray(np.sin(np.pi * (np.arange(size) + 0.5) / size) * math.sqrt(2 / size))
+
+
+def _details(plane: NDArray[Any], rows: int, columns: int) -> list[tuple[float, int, int]]:
+    """Return the windowed RMS gradient, top and left of tiles that cover `plane`, overlapping by two thirds."""
+    f = plane[::_STRIDE, ::_STRIDE].astype(np.float64)
+    energy = np.diff(f, axis=0)[:, 1:] ** 2 + np.diff(f, axis=1)[1:] ** 2
+    starts, windows = [], []
+    for side, size, samples in zip(plane.shape, (rows, columns), energy.shape, strict=True):
+        starts.append(np.linspace(0, side - size, math.ceil(3 * (side - size) / size) + 1, dtype=int))
+        inside = (_STRIDE * (np.arange(samples) + 0.5) - starts[-1][:, None]) / size
+        windows.append(np.sin(np.pi * inside.clip(0, 1)) ** 2)
+    details = np.sqrt(windows[0] @ energy @ windows[1].T)
+    return [(float(detail), starts[0][i], starts[1][j]) for (i, j), detail in np.ndenumerate(details)]
+
+
+def _binned(pixels: Floats, step: int) -> Floats:
+    """Return the means of `step` × `step` blocks of the last two axes."""
+    rows, columns = (side // step * step for side in pixels.shape[-2:])
+    strips = sum(pixels[..., y:rows:step, :columns] for y in range(step))
+    return np.asarray(sum(np.asarray(strips)[..., x::step] for x in range(step)) / step**2)
