@@ -1,10 +1,13 @@
-"""What every test may use: the real pictures, seeded property tests, and no silent skips in CI."""
+"""What every test may use: the real pictures, real processes, seeded property tests, and no silent skips in CI."""
 
 import os
+from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
+
+from tests.harness import Process, Service
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -17,6 +20,20 @@ def shared_data():
     if not folder.is_dir():
         pytest.skip("needs the pictures in ../shared/data")
     return folder
+
+
+@pytest.fixture
+def launch():
+    """Starts a `harness.Process` that does not outlive the test."""
+    with ExitStack() as stack:
+        yield lambda *arguments, **options: stack.enter_context(Process(*arguments, **options))
+
+
+@pytest.fixture
+def serve():
+    """Starts a `harness.Service` that does not outlive the test, and waits until it is ready."""
+    with ExitStack() as stack:
+        yield lambda *arguments, **options: stack.enter_context(Service(*arguments, **options)).ready()
 
 
 def _fail_a_skip_in_ci(report):

@@ -1,4 +1,4 @@
-"""How much the service takes before it refuses. docs/guarantees.md says what happens beyond each limit."""
+"""How much the service takes before it refuses. docs/promises.md says what happens beyond each limit."""
 
 MIB = 1 << 20
 

@@ -1,23 +1,16 @@
 """The client that pushes frames to a worker."""
 
-import contextlib
-import logging
-import math
 import time
 import weakref
 from collections.abc import Mapping
 from typing import Any, Self
 
 import numpy as np
-import zmq
 
 from ._keys import KeyFile
-from ._sockets import Deadline, Socket, connect, new_socket, receive
+from ._link import Link
+from ._sockets import Deadline
 from ._wire import DEFAULT_STREAM, Image, Label, checked_stream, encode_input
-
-log = logging.getLogger(__name__)
-
-_QUEUED_FRAMES = 8
 
 
 class Sender:
@@ -40,15 +33,10 @@ class Sender:
         secret_key: KeyFile | None = None,
         server_key: KeyFile | None = None,
     ) -> None:
-        self._endpoint, self._stream, self._timeout = endpoint, checked_stream(stream), _checked_timeout(timeout)
+        self._stream, self._timeout = checked_stream(stream), _checked_timeout(timeout)
         self._next_seq = 0
-        self._socket = new_socket(zmq.Context(), zmq.PUSH)
-        self._socket.sndhwm = _QUEUED_FRAMES
-        self._socket.immediate = True  # no queue without a worker: it would hide the fault and deliver stale frames
-        self._breaks = self._socket.get_monitor_socket(zmq.EVENT_DISCONNECTED)
-        self._in_flight = False
-        connect(self._socket, endpoint, secret_key, server_key)
-        self._finish = weakref.finalize(self, _flush_and_close, self._socket, self._breaks, endpoint, timeout)
+        self._link = Link(endpoint, secret_key, server_key)
+        self._finish = weakref.finalize(self, self._link.close, max(timeout, 1.0))  # also runs at exit
 
     def send(
         self,
@@ -84,23 +72,22 @@ class Sender:
         header = encode_input(Label(self._stream, seq, captured_ns, dict(meta or {})), image)
         pixels = np.ascontiguousarray(image, image.dtype.newbyteorder("<"))
 
-        self._report_breaks()
         deadline = Deadline(timeout)
-        while not self._offer(header, pixels):
-            if not deadline.wait(self._socket, zmq.POLLOUT):
+        while not self._link.offer(header, pixels.data):
+            if not self._link.wait_for_room(deadline):
                 raise TimeoutError(
-                    f"frame {seq} was not sent in {timeout:g} s: the worker at {self._endpoint} is not running, "
+                    f"frame {seq} was not sent in {timeout:g} s: the worker at {self._link.endpoint} is not running, "
                     "is behind, waits for a subscriber or refuses this sender's keys"
                 )
-        self._in_flight, self._next_seq = True, int(seq) + 1
+        self._next_seq = int(seq) + 1
         return seq
 
     def wait_ready(self, timeout: float | None = 5.0) -> bool:
         """Wait until a worker is connected and has room for a frame; False if none has after `timeout` seconds."""
-        return bool(self._socket.poll(0, zmq.POLLOUT)) or Deadline(timeout).wait(self._socket, zmq.POLLOUT)
+        return self._link.wait_for_room(Deadline(timeout))
 
     def close(self) -> bool:
-        """Wait for queued frames to leave, and disconnect. Logs a warning and returns False if some did not."""
+        """Wait for queued frames to leave, and disconnect. Logs a warning and returns False if some may be lost."""
         return self._finish() is not False
 
     def __enter__(self) -> Self:
@@ -108,33 +95,6 @@ class Sender:
 
     def __exit__(self, *exception: object) -> None:
         self.close()
-
-    def _offer(self, header: bytes, pixels: Image) -> bool:
-        with contextlib.suppress(zmq.Again):
-            self._socket.send(header, zmq.SNDMORE | zmq.DONTWAIT)
-            self._socket.send(pixels.data, zmq.DONTWAIT)
-            return True
-        return False
-
-    def _report_breaks(self) -> None:
-        while receive(self._breaks):
-            if self._in_flight:
-                self._in_flight = False
-                log.warning("lost the worker at %s; frames up to %d may be lost", self._endpoint, self._next_seq - 1)
-
-
-def _flush_and_close(socket: Socket, breaks: Socket, endpoint: str, timeout: float) -> bool:
-    """ZeroMQ does not say whether it gave up on a queue, but it takes the whole linger time only if it did."""
-    linger = max(timeout, 1.0)
-    socket.disable_monitor()
-    breaks.close(0)
-    start = time.monotonic()
-    socket.close(math.ceil(linger * 1000) + 5)
-    socket.context.term()
-    if time.monotonic() - start < linger:
-        return True
-    log.warning("the worker at %s did not take the last frames in %g s; they are lost", endpoint, linger)
-    return False
 
 
 def _checked_timeout(timeout: float) -> float:

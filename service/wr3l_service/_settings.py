@@ -198,6 +198,12 @@ class Service(Section):
 class Settings(Service, Workload, Deblurring):
     """All the settings. One file serves every command, and each uses the part that concerns it."""
 
+    @property
+    def expected_dtype(self) -> np.dtype[Any]:
+        """The pixel type to plan for ahead. A white level that uint8 cannot hold implies uint16."""
+        deep = "dtype" not in self.model_fields_set and (self.white_level or 0) > 255
+        return np.dtype("uint16" if deep else self.dtype)
+
 
 def _split(value: Any, separator: str) -> Any:
     """Turn a list as it is typed in a flag or a variable into its items."""

@@ -1,5 +1,6 @@
 """ZeroMQ sockets with the options that every wr3l socket needs, and plain errors for bad endpoints."""
 
+import errno
 import math
 import socket
 import time
@@ -51,7 +52,7 @@ def bind(server: Socket, endpoint: str) -> str:
         _check_vacant(address)
     port = address.rpartition(":")[2]
     if transport == "tcp" and port != "*" and not (port.isdecimal() and int(port) < 1 << 16):
-        raise _endpoint_error("listen on", endpoint, zmq.ZMQError(zmq.EINVAL))  # libzmq would take it modulo 65536
+        raise _endpoint_error("listen on", endpoint, zmq.ZMQError(errno.EINVAL))  # libzmq would take it modulo 65536
     server.ipv6 = "[" in endpoint
     try:
         server.bind(endpoint.replace("tcp://localhost:", "tcp://127.0.0.1:"))
@@ -81,10 +82,10 @@ class Deadline:
 
     def wait(self, peer: Socket, event: int) -> bool:
         """Wait until `peer` is ready for `event`; False if the deadline comes first."""
-        while (left := self._at - time.monotonic()) > 0:
-            if peer.poll(math.ceil(min(left, 1.0) * 1000), event):
-                return True
-        return False
+        while not peer.poll(math.ceil(1000 * min(max(self._at - time.monotonic(), 0), 1)), event):
+            if time.monotonic() >= self._at:
+                return False
+        return True
 
 
 def _check_vacant(address: str) -> None:
@@ -104,6 +105,6 @@ def _check_vacant(address: str) -> None:
 
 
 def _endpoint_error(action: str, endpoint: str, error: zmq.ZMQError) -> UserError:
-    if error.errno in (zmq.EINVAL, zmq.EPROTONOSUPPORT, zmq.ENODEV):
+    if error.errno in (errno.EINVAL, errno.EPROTONOSUPPORT, errno.ENODEV):
         return UserError(f"cannot {action} {endpoint}: an endpoint looks like tcp://127.0.0.1:5555 or ipc:///run/wr3l")
     return UserError(f"cannot {action} {endpoint}: {zmq.strerror(error.errno or 0)}")

@@ -53,17 +53,17 @@ class Subscriber:
         if not (isinstance(backlog, int) and 0 < backlog < 1 << 31):
             raise ValueError(f"backlog must be a whole number above 0, not {backlog!r}")
         self.dropped = self.missed = 0
-        self._endpoint, self._newest, self._backlog = endpoint, newest, backlog
+        self._endpoint, self._stream, self._newest, self._backlog = endpoint, stream, newest, backlog
+        self._newest_chosen = False
         self._on_drop = self._log_drop if on_drop is None else on_drop
         self._events: deque[Frame | Dropped] = deque()
         self._continuity = Continuity()
         self._warnings = ThrottledLog(log)
-        self._greeted = False
+        self._awaited_hello: bytes | None = None
         topics = [kind if stream is None else topic(kind, checked_stream(stream)) for kind in (DEBLURRED, DROPPED)]
         self._socket = new_socket(zmq.Context(), zmq.SUB)
         self._socket.rcvhwm = backlog
-        # Subscriptions travel in sorted order after a reconnection, so the greeting comes last either way.
-        for prefix in (*topics, HELLO + secrets.token_hex(8).encode()):
+        for prefix in topics:
             self._socket.subscribe(prefix)
         connect(self._socket, endpoint, secret_key, server_key)
 
@@ -72,8 +72,12 @@ class Subscriber:
 
         Returns False if it has not confirmed that within `timeout` seconds.
         """
+        if self._awaited_hello is None:
+            # A new connection gets the subscriptions in sorted order, so this one comes last in any case.
+            self._awaited_hello = HELLO + secrets.token_hex(8).encode()
+            self._socket.subscribe(self._awaited_hello)
         deadline = Deadline(timeout)
-        while not self._greeted:
+        while self._awaited_hello and len(self._events) < self._backlog:
             if not self._read() and not deadline.wait(self._socket, zmq.POLLIN):
                 return False
         return True
@@ -110,12 +114,16 @@ class Subscriber:
         while not self._events:
             if not self._read() and not deadline.wait(self._socket, zmq.POLLIN):
                 raise TimeoutError(f"no frame came from {self._endpoint} in time")
-        if self._newest and isinstance(self._events[0], Frame):
+        # Once for each frame handed out, or a caller that is slow over each skip would get nothing but skips.
+        if self._newest and not self._newest_chosen and isinstance(self._events[0], Frame):
             self._skip_to_newest()
+            self._newest_chosen = True
         event = self._events.popleft()
-        if isinstance(event, Dropped) and event.reason in ("missed", "skipped"):
+        if isinstance(event, Frame):
+            self._newest_chosen = False
+        elif event.reason in ("missed", "skipped"):
             self.missed += event.count
-        elif isinstance(event, Dropped):
+        else:
             self.dropped += 1
         return event
 
@@ -123,13 +131,16 @@ class Subscriber:
         """Turn one waiting message into events; False if none waits."""
         if (parts := receive(self._socket)) is None:
             return False
-        self._greeted = True  # any message proves the subscription
-        if bytes(parts[0]).startswith(HELLO):
+        if parts[0] == self._awaited_hello:
+            self._socket.unsubscribe(bytes(parts[0]))
+            self._awaited_hello = None
             return True
         try:
             event, header = decode_output(parts)
         except WireError as error:
             self._warnings.warn("unreadable", "%s sent a message that is not a worker's: %s", self._endpoint, error)
+            return True
+        if self._stream not in (None, event.stream):  # `a/b` and `a%2Fb` share a topic
             return True
         if gap := self._continuity.gap_before(event.stream, event.seq, header.get("worker"), header.get("index")):
             self._events.append(gap)

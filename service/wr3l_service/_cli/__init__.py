@@ -29,6 +29,8 @@ def main() -> NoReturn:
         _fail("out of memory")
     except typer.Abort:
         _fail("aborted")
+    except KeyboardInterrupt:  # while a command is being loaded
+        sys.exit(130)
 
 
 def _application(wanted: str) -> typer.Typer:

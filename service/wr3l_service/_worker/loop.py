@@ -62,15 +62,17 @@ class Worker:
         self._announce_the_rest()
 
     def _wait_for_input(self) -> bool:
-        taking = self._outlet.has_subscriber or not self._needs_subscriber
-        self._poller.register(self._inlet.socket, zmq.POLLIN if taking else 0)
+        self._poller.register(self._inlet.socket, zmq.POLLIN if self._taking else 0)
         ready = dict(self._poller.poll(0 if self._backlog else _IDLE_MS))
         if self._signals.fileno() in ready:
             self._signals.clear_wakeup()
         if self._outlet.socket in ready:
             self._outlet.follow_subscriptions()
-            return False  # the last subscriber may just have left
-        return self._inlet.socket in ready
+        return self._inlet.socket in ready and self._taking
+
+    @property
+    def _taking(self) -> bool:
+        return self._outlet.has_subscriber or not self._needs_subscriber
 
     def _receive(self, most: int) -> None:
         for arrival in self._inlet.drain(most):

@@ -76,7 +76,7 @@ class Outlet:
             "iterations": iterations,
         }
         self._send_header(DEBLURRED, ticket, header, zmq.SNDMORE)
-        self.socket.send(image, copy=False)
+        self.socket.send(image.data, copy=False)
 
     def announce(self, drop: Drop) -> None:
         """Say that a frame will not go out."""

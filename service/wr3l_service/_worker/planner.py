@@ -5,11 +5,10 @@ from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import TypeVar
 
-import numpy as np
-
 from .._configuration import Configuration
 from .._counters import Counters, Vital
 from .._settings import Deblurring, Settings
+from . import garbage
 from .plans import Key, Plan, Plans
 from .signals import Signals
 
@@ -33,7 +32,7 @@ class Planner:
         self._counters, self._signals = counters, signals
         self._thread = ThreadPoolExecutor(1, "planner")
         self._reload: Future[Plans] | None = None
-        expected = Key(settings.shape or _ANY_SHAPE, np.dtype(settings.dtype))
+        expected = Key(settings.shape or _ANY_SHAPE, settings.expected_dtype)
         self._plans = self._wait_for(lambda: Plans(settings).warm([expected]))
 
     def plan_for(self, key: Key) -> Plan:
@@ -57,9 +56,10 @@ class Planner:
         self._reload = None
 
     def _reloaded(self, keys: list[Key]) -> Plans:
+        garbage.collect_old()  # the plans that the last reload replaced
         settings = self._configuration.load()
-        plans = Plans(settings).warm(keys)
-        fixed = Settings.model_fields.keys() - Deblurring.model_fields.keys()
+        plans = Plans(settings.model_copy(update={"threads": self._at_start.threads})).warm(keys)
+        fixed = Settings.model_fields.keys() - Deblurring.model_fields.keys() | {"threads"}  # it sets the cores
         if changed := sorted(key for key in fixed if getattr(settings, key) != getattr(self._at_start, key)):
             log.warning("a change of %s takes a restart", ", ".join(changed))
         return plans

@@ -10,6 +10,7 @@ import numpy as np
 from .._limits import MAX_PLAN_BYTES, MAX_PLANS
 from .._settings import Deblurring
 from .._wire import Image
+from . import garbage
 from .shedding import Cost
 
 _SPARE_BUFFERS = 3
@@ -63,6 +64,7 @@ class Plans:
         size = sum(each.nbytes for each in self._plans.values())
         while len(self._plans) > MAX_PLANS or (size > MAX_PLAN_BYTES and len(self._plans) > 1):
             size -= self._plans.popitem(last=False)[1].nbytes
+            garbage.collect_old()
         return plan
 
     def warm(self, keys: Iterable[Key]) -> "Plans":

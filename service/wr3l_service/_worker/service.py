@@ -1,6 +1,5 @@
 """Sets the worker's process up, runs its loop, and takes everything down again."""
 
-import gc
 import logging
 import re
 import sys
@@ -10,11 +9,10 @@ import zmq
 
 from .._configuration import Configuration
 from .._counters import Counters, Vital
-from .._limits import MIB
 from .._monitor.process import MonitorProcess
 from .._settings import Settings
 from .._sockets import Context, new_socket
-from . import pinning
+from . import garbage, pinning
 from .inlet import Inlet
 from .loop import Worker
 from .outlet import Outlet
@@ -40,7 +38,7 @@ def serve(configuration: Configuration) -> None:
         monitor = MonitorProcess(settings.metrics, counters, cores.monitor, settings.stuck_after_s)
         stack.callback(monitor.close)
         worker = Worker(settings, inlet, outlet, Planner(configuration, settings, counters, signals), counters, signals)
-        gc.freeze()  # or a full collection would walk all of numba's objects, for longer than the budget
+        garbage.keep_collections_short()
         sys.setswitchinterval(0.0002)  # the longest that a reload on the other thread holds up each step of a frame
         counters.vitals[Vital.READY] = 1
         places = inlet.endpoint, outlet.endpoint, monitor.url, pinning.listed(cores.worker) or "any"
@@ -63,7 +61,7 @@ def _open_sockets(settings: Settings, counters: Counters, stack: ExitStack) -> t
     if keeper:
         keeper.guard(pull)
         keeper.guard(pub)
-    inlet = Inlet(pull, settings.input, Streams(counters), int(settings.max_frame_mb * MIB))
+    inlet = Inlet(pull, settings, Streams(counters))
     outlet = Outlet(pub, settings.output, settings.subscriber_backlog, settings.budget_ms)
     for endpoint in (inlet.endpoint, outlet.endpoint):
         if not settings.secret_key and not re.match(r"ipc:|tcp://(127\.|\[::1\])", endpoint):
