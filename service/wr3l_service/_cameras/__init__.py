@@ -1,18 +1,18 @@
 """Sources of frames, one to a module, behind the interface `Camera`."""
 
+import os
 from pathlib import Path
 
 from .._errors import UserError
-from .._files.disk import explained
 from .._files.formats import is_video
 from .camera import Camera, Shot, Spoiled
 from .pictures import Pictures
 from .simulator import Simulator
 from .video import Video
 
-__all__ = ["Camera", "Shot", "Spoiled", "open_source"]
+__all__ = ["Camera", "Shot", "Spoiled", "open_recording", "open_source"]
 
-_SCHEMES = {"sim": Simulator.parse}
+_SCHEMES = {"sim": Simulator.parse, "simulator": Simulator.parse}
 """A SOURCE of the form NAME or NAME:OPTIONS is opened by the function of that name, which gets the options."""
 
 
@@ -21,8 +21,11 @@ def open_source(source: str) -> Camera:
     scheme, _, options = source.partition(":")
     if scheme in _SCHEMES:
         return _SCHEMES[scheme](options)
-    path = Path(source)
-    with explained("read", path):
-        if not (source and path.exists()):
-            raise UserError(f"{source!r} does not exist; give a picture, a folder, a video or {', '.join(_SCHEMES)}")
-    return Video(path) if is_video(path) and not path.is_dir() else Pictures(path)
+    if not os.path.lexists(source):
+        raise UserError(f"{source!r} does not exist; give a picture, a folder, a video or one of {', '.join(_SCHEMES)}")
+    return open_recording(Path(source))
+
+
+def open_recording(path: Path) -> Pictures | Video:
+    """Return the camera that plays a picture, a folder or a video."""
+    return Video(path) if is_video(path) else Pictures(path)

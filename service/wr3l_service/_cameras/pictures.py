@@ -12,14 +12,14 @@ class Pictures(Camera):
 
     def __init__(self, path: Path) -> None:
         if path.is_dir():
-            self._files = list_pictures(path)
+            self.files = list_pictures(path)
         else:
             read_picture(path)  # one bad file is a mistake to stop at; one among many is a spoiled frame
-            self._files = [path]
-        self.count = len(self._files)
+            self.files = [path]
+        self.count = len(self.files)
 
     def shots(self) -> Shots:
-        for file in self._files:
+        for file in self.files:
             try:
                 yield Shot(read_picture(file), {"file": file.name})
             except UserError as error:

@@ -68,12 +68,22 @@ class Simulator(Camera):
     def shot(self, index: int) -> Shot:
         """Return a frame by its number; the same one every time."""
         scene = self.scene
-        position = index * scene.length / _EXPOSED
-        size = scene.columns, scene.rows
-        light = cv2.warpAffine(self._exposed(position), self._to_frame, size, borderMode=cv2.BORDER_REPLICATE)
+        exposed, size = self._exposed(self._position(index)), (scene.columns, scene.rows)
+        light = cv2.warpAffine(exposed, self._to_frame, size, borderMode=cv2.BORDER_REPLICATE)
         noise = np.random.default_rng([scene.seed, index]).standard_normal(light.shape, np.float32)
         image = np.rint(light + scene.noise * noise).clip(0, 255).astype(np.uint8)
-        return Shot(image, {"codes": self._codes_in_view(position)})
+        return Shot(image, {"codes": list(self.codes_in_view(index))})
+
+    def codes_in_view(self, index: int) -> dict[str, NDArray[np.float64]]:
+        """Return the text of each code that lies wholly in a frame, with its corners as (x, y)."""
+        limits = self.scene.columns - 1, self.scene.rows - 1
+        near = self._belt.codes(self._position(index), self._along)
+        seen = ((text, np.asarray(cv2.transform(corners[None], self._to_frame)[0], float)) for text, corners in near)
+        return {text: corners for text, corners in seen if (corners >= 0).all() and (corners <= limits).all()}
+
+    def _position(self, index: int) -> float:
+        """Return how many pixels the belt has moved by the middle of a frame's exposure."""
+        return index * self.scene.length / _EXPOSED
 
     def _exposed(self, position: float) -> NDArray[np.float32]:
         """Average, for each row of pixels, the stretch of belt that passes it while the shutter is open."""
@@ -88,11 +98,3 @@ class Simulator(Camera):
             return passed[rows] - np.float32(1 - fraction) * belt[rows]
 
         return (light_until(int(whole), closes) - light_until(0, opens)) / np.float32(way)
-
-    def _codes_in_view(self, position: float) -> list[str]:
-        limits = self.scene.columns - 1, self.scene.rows - 1
-        return [
-            text
-            for text, corners in self._belt.codes(position, self._along)
-            if ((seen := cv2.transform(corners[None], self._to_frame)) >= 0).all() and (seen <= limits).all()
-        ]

@@ -2,20 +2,23 @@
 
 import logging
 import math
-import os
+import re
 from pathlib import Path
 
 import cv2
 
 from .._errors import UserError
 from .._files.codec_log import complaints
-from .._files.disk import check_readable
+from .._files.disk import check_readable, ffmpeg_name
 from .camera import Camera, Shot, Shots, Spoiled
 
 log = logging.getLogger(__name__)
 
-_GREY = {int.from_bytes(tag, "little") for tag in (b"Y800", b"Y1\0\x10")}
+_GREY = (b"Y800", b"Y1\0\x10")
 """FFmpeg's tags for grey of 8 and of 16 bits."""
+
+_DEEP = re.compile(rb"[YG][1-4].[\x09-\x10]|[\x09-\x10].[1-4][YG]|RGB0|BGR0|0RGB|0BGR|[RB][BR]A@", re.DOTALL)
+"""Its tags for pixels of more than 8 bits, in either byte order."""
 
 
 class Video(Camera):
@@ -23,8 +26,11 @@ class Video(Camera):
 
     def __init__(self, path: Path) -> None:
         self._path = path
+        self.files = [path]
         capture = self._open()
         fps, count = capture.get(cv2.CAP_PROP_FPS), capture.get(cv2.CAP_PROP_FRAME_COUNT)
+        if _DEEP.fullmatch(tag := _pixel_tag(capture)) and tag not in _GREY:
+            log.warning("%s is read with 8 bits, though it has more; only 16-bit grey video keeps its depth", path)
         capture.release()
         self.fps = fps if 0 < fps < math.inf else self.fps
         self.count = int(count) if 0 < count < 1 << 40 else None
@@ -49,12 +55,14 @@ class Video(Camera):
 
     def _open(self) -> cv2.VideoCapture:
         check_readable(self._path)
-        # An absolute path is never taken for a URL; on one thread, a complaint comes with the frame that it is about.
-        name = os.fsencode(self._path.absolute())
-        with complaints() as said:
-            capture = cv2.VideoCapture(name, cv2.CAP_FFMPEG, [cv2.CAP_PROP_N_THREADS, 1])
+        with complaints() as said:  # on one thread, a complaint comes with the frame that it is about
+            capture = cv2.VideoCapture(ffmpeg_name(self._path), cv2.CAP_FFMPEG, [cv2.CAP_PROP_N_THREADS, 1])
         if not capture.isOpened():
             raise UserError(f"cannot read {self._path}: it is damaged or not a video{f' ({said[0]})' if said else ''}")
-        if capture.get(cv2.CAP_PROP_CODEC_PIXEL_FORMAT) in _GREY:
+        if _pixel_tag(capture) in _GREY:
             capture.set(cv2.CAP_PROP_CONVERT_RGB, 0)
         return capture
+
+
+def _pixel_tag(capture: cv2.VideoCapture) -> bytes:
+    return (int(capture.get(cv2.CAP_PROP_CODEC_PIXEL_FORMAT)) % (1 << 32)).to_bytes(4, "little")

@@ -1,15 +1,21 @@
 """Whole files in and out, with errors that name the file and the cause."""
 
 import contextlib
+import errno
 import os
 import secrets
 import stat
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
+from typing import cast
 
 from .._errors import UserError
 from .._limits import MIB
+
+
+class DiskFull(UserError):
+    """No further file will fit either, so a run over many files should end."""
 
 
 @contextlib.contextmanager
@@ -18,7 +24,8 @@ def explained(action: str, path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise UserError(f"cannot {action} {path}: {error.strerror or error}") from None
+        kind = DiskFull if error.errno in (errno.ENOSPC, errno.EDQUOT) else UserError
+        raise kind(f"cannot {action} {path}: {error.strerror or error}") from None
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -50,6 +57,11 @@ def identity(path: Path) -> tuple[int, int] | None:
     except OSError:
         return None
     return status.st_dev, status.st_ino
+
+
+def ffmpeg_name(path: Path) -> str:
+    """Return a path as OpenCV's video classes take it in any encoding, and never mistake for a URL."""
+    return cast(str, os.fsencode(path.absolute()))  # its type stubs leave bytes out
 
 
 def prepare_folder(folder: Path) -> None:

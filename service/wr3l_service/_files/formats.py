@@ -1,7 +1,10 @@
 """Which file endings are pictures and which are videos, and what each can hold."""
 
+from collections.abc import Collection
 from pathlib import Path
 from typing import NamedTuple
+
+from .._errors import UserError
 
 
 class PictureFormat(NamedTuple):
@@ -35,5 +38,21 @@ def is_picture(path: Path) -> bool:
 
 
 def is_video(path: Path) -> bool:
-    """Whether the name ends like a video's, in any letter case."""
-    return path.suffix.lower() in _VIDEOS
+    """Whether the name ends like a video's, in any letter case, and is not that of a folder."""
+    return path.suffix.lower() in _VIDEOS and not path.is_dir()
+
+
+def picture_ending(path: Path) -> str:
+    """Return the ending of a picture to write, in lower case, or raise `UserError` if it is not a known one."""
+    return _ending(path, "picture", PICTURES)
+
+
+def video_codec(path: Path) -> str:
+    """Return the codec of a video to write, or raise `UserError` if its ending has none."""
+    return VIDEO_CODECS[_ending(path, "video", VIDEO_CODECS)]
+
+
+def _ending(path: Path, kind: str, known: Collection[str]) -> str:
+    if path.suffix.lower() not in known:
+        raise UserError(f"cannot write {path}: a {kind}'s name must end in one of {' '.join(known)}")
+    return path.suffix.lower()

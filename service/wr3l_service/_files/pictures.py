@@ -12,7 +12,7 @@ from .._limits import MIB
 from .._wire import DTYPES, Image
 from .codec_log import complaints
 from .disk import check_readable, explained, read_bytes, replacing
-from .formats import PICTURES, is_picture
+from .formats import PICTURES, is_picture, picture_ending
 
 log = logging.getLogger(__name__)
 
@@ -46,7 +46,7 @@ def read_picture(path: Path) -> Image:
 
 def write_picture(path: Path, image: Image) -> None:
     """Write a picture whole or not at all. A format that would cost it depth, colour or alpha is refused."""
-    suffix = check_picture_name(path)
+    suffix = picture_ending(path)
     if image.ndim == 3 and image.shape[2] == 2:
         image = image[..., [0, 0, 0, 1]]  # OpenCV writes alpha only beside colour
     channels = np.atleast_3d(image).shape[2]
@@ -65,11 +65,9 @@ def write_picture(path: Path, image: Image) -> None:
         draft.write_bytes(content.data)
 
 
-def check_picture_name(path: Path) -> str:
-    """Return a picture's ending in lower case, or raise `UserError` if it has none that is known."""
-    if not is_picture(path):
-        raise UserError(f"cannot write {path}: a picture's name must end in one of {' '.join(PICTURES)}")
-    return path.suffix.lower()
+def lossless_ending(image: Image) -> str:
+    """Return the ending of a format that keeps every value of a picture."""
+    return ".png" if image.dtype.name in PICTURES[".png"].dtypes else ".tif"
 
 
 def list_pictures(folder: Path) -> list[Path]:

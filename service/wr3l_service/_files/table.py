@@ -7,6 +7,8 @@ import unicodedata
 from typing import NamedTuple
 
 _NUMBER = re.compile(r"[-+]?((\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?|nan|inf|infinity)", re.IGNORECASE)
+_SPOILED_VALUE = re.compile(r"n/?a|null|none|[-–?]|#.*[!?]|#N/A|\S+ \d*[.,]\d+", re.IGNORECASE)
+"""What stands in a column in the place of its first number, and so is no title."""
 
 
 class _Row(NamedTuple):
@@ -18,15 +20,16 @@ def parse_table(text: str) -> list[list[float]]:
     """Return the rows, or raise `ValueError` naming the line. What could be read in two ways is refused."""
     text = unicodedata.normalize("NFKC", text).replace("−", "-")
     lines = {number: re.sub(r"(^|\s)[#%](?![A-Z/0]+[!?]|N/A).*", "", line) for number, line in _numbered(text)}
-    lines = {number: line for number, line in lines.items() if re.search(r"[^\s,;|\"]", line)}
-    delimiter = _delimiter([line.strip() for line in lines.values() if not re.search(r"[^\W\deE]", line)])
+    lines = {number: line for number, line in lines.items() if re.search(r"[^\s,;|\"`]", line) or line == '""'}
+    wordless = [line for line in lines.values() if not re.search(r"[^\W\deE]", line)]
+    delimiter = _delimiter([line.strip() for line in wordless or lines.values()])
     rows = _without_labels(_without_margins([_Row(number, _split(line, delimiter)) for number, line in lines.items()]))
     for line, cells in rows:
-        if len(cells) != len(rows[0].cells):
-            raise ValueError(f"line {line} has {len(cells)} values, but line {rows[0].line} has {len(rows[0].cells)}")
-        for cell in cells:
+        for cell in cells or [""]:
             if not _NUMBER.fullmatch(cell):
                 raise ValueError(f"line {line}: {reprlib.repr(cell) if cell else 'an empty cell'} is not a number")
+        if len(cells) != len(rows[0].cells):
+            raise ValueError(f"line {line} has {len(cells)} values, but line {rows[0].line} has {len(rows[0].cells)}")
     _refuse_thousands([cell for row in rows for cell in row.cells])
     return [[float(cell.replace(",", ".")) for cell in row.cells] for row in rows]
 
@@ -66,7 +69,8 @@ def _split(line: str, delimiter: str | None) -> list[str]:
 def _without_margins(rows: list[_Row]) -> list[_Row]:
     """Drop the empty columns to the left of a table that does not begin in a sheet's first one."""
     margins = [next(i for i, cell in enumerate(row.cells) if cell) for row in rows if _has_number(row)]
-    return [_Row(line, cells[min(margins, default=0) :]) for line, cells in rows]
+    margin = min(margins) if len(margins) > 1 else 0  # in a single row it may as well be a missing value
+    return [_Row(line, cells[margin:]) for line, cells in rows]
 
 
 def _without_labels(rows: list[_Row]) -> list[_Row]:
@@ -91,6 +95,8 @@ def _without_labels(rows: list[_Row]) -> list[_Row]:
 
 def _is_title(row: _Row, width: int) -> bool:
     """A row of values with a typing error in it must not pass for a title."""
+    if width == 1 and (not any(row.cells) or _SPOILED_VALUE.fullmatch(" ".join(row.cells))):
+        return False
     has_words = any(re.search(r"[^\W\d]|^\W+$", cell) and not _NUMBER.fullmatch(cell) for cell in row.cells)
     if len(row.cells) == width:
         return has_words and not _has_number(row) and not row.cells[0][:1].isdecimal()

@@ -1,0 +1,50 @@
+"""`wr3l deblur`."""
+
+import logging
+import signal
+import time
+from contextlib import closing
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .._configuration import Configuration
+from .._errors import UserError
+from .._settings import Blur, Method
+from ._flags import with_settings
+from ._output import progress
+
+log = logging.getLogger(__name__)
+
+
+@with_settings(Blur, Method)
+def command(
+    source: Annotated[Path, typer.Argument(metavar="IN", help="A picture, a folder of pictures or a video.")],
+    target: Annotated[str, typer.Argument(metavar="OUT", help="A picture, a folder or a video, by its ending.")],
+    configuration: Configuration,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Let a result replace an input file.")] = False,
+) -> None:
+    """Deblur a picture, a folder or a video, without a worker.
+
+    A file that cannot be read is reported, the others are done, and the exit status is 1.
+    """
+    settings = configuration.load()
+    from .._batch import Batch
+
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # like Ctrl-C, which leaves no half-written file
+    batch = Batch(source, target, settings, filter(None, (settings.psf, configuration.file)), overwrite)
+    done, failed, start = 0, 0, time.monotonic()
+    with closing(batch.outcomes) as outcomes, progress(batch.count) as advance:
+        for failure in outcomes:
+            if failure is None:
+                done += 1
+            elif batch.count == 1:
+                raise UserError(failure)
+            else:
+                failed += 1
+                log.error("%s", failure)
+            advance()
+    if failed or not done:
+        raise UserError(f"{failed} of {done + failed} frames of {source} failed; {done} are in {target}")
+    log.info("deblurred %d frame(s) into %s in %.1f s", done, target, time.monotonic() - start)

@@ -1,0 +1,116 @@
+"""`wr3l watch`."""
+
+import json
+import logging
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, suppress
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .._errors import UserError
+from .._events import Dropped, Frame
+from .._stop import SLICE_S, Stop
+from .._subscriber import Subscriber
+from .._tally import Tally
+from ._options import SecretKey, ServerKey, finite, stream_name
+from ._output import print_line
+
+log = logging.getLogger(__name__)
+
+
+def command(
+    endpoint: Annotated[
+        str, typer.Option("--from", envvar="WR3L_OUTPUT", metavar="ENDPOINT", help="The worker's output.")
+    ] = "tcp://127.0.0.1:5556",
+    stream: Annotated[
+        str | None, typer.Option(metavar="NAME", callback=stream_name, help="One camera's name. Default: all.")
+    ] = None,
+    save: Annotated[
+        Path | None, typer.Option(metavar="DIR_OR_VIDEO", help="Save the frames in a folder, or as a video.")
+    ] = None,
+    fps: Annotated[float, typer.Option(min=0.01, max=1000, callback=finite, help="A saved video's rate.")] = 30,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the video if it exists.")] = False,
+    count: Annotated[int | None, typer.Option(min=1, help="End after this many frames, dropped ones included.")] = None,
+    timeout: Annotated[
+        float | None, typer.Option(min=0, callback=finite, help="End when nothing has come for so many seconds.")
+    ] = None,
+    newest: Annotated[bool, typer.Option("--newest", help="Skip to the newest frame rather than lag.")] = False,
+    backlog: Annotated[
+        int, typer.Option(min=1, max=1_000_000, help="Frames kept in memory while saving lags behind.")
+    ] = 1000,
+    as_json: Annotated[bool, typer.Option("--json", help="Print each line as a JSON object.")] = False,
+    secret_key: SecretKey = None,
+    server_key: ServerKey = None,
+) -> None:
+    """Print a line for each frame that a worker publishes or drops, and save the frames if asked."""
+    stop, tally, recorder = Stop(), Tally(), None
+    with ExitStack() as stack:
+        # The subscription comes first: loading OpenCV takes a while, and a running worker does not wait.
+        subscriber = Subscriber(
+            endpoint, stream, newest=newest, backlog=backlog, secret_key=secret_key, server_key=server_key
+        )
+        stack.callback(subscriber.close)
+        if save is not None:
+            from .._files.recorders import open_recorder
+
+            recorder = stack.enter_context(closing(open_recorder(save, fps, overwrite)))
+        for event in _events(subscriber, endpoint, stop, timeout, backlog):
+            saved = recorder.save(event) if recorder and isinstance(event, Frame) else None
+            tally.add(event)
+            print_line(_json(event, saved) if as_json else _text(event, saved))
+            if count and tally.accounted >= count:
+                break
+    if not stop and tally.accounted < (count or 1):
+        raise UserError(f"nothing came from {endpoint} for {timeout:g} s, after {tally.accounted} frames")
+    log.info("frames: %s; latency: %s", tally.counts_text(), tally.latency_text())
+
+
+def _events(
+    subscriber: Subscriber, endpoint: str, stop: Stop, timeout: float | None, backlog: int
+) -> Iterator[Frame | Dropped]:
+    """Yield what comes. After a signal, yield what had come already, unless a second signal says otherwise."""
+    last, connected = time.monotonic(), False
+    if not subscriber.wait_ready(1 if timeout is None else min(timeout, 1)):
+        log.info("waiting for a worker at %s", endpoint)
+    while not stop:
+        if not connected and (connected := subscriber.wait_ready(0)):
+            log.info("watching %s", endpoint)
+        try:
+            event = subscriber.recv_event(SLICE_S)
+        except TimeoutError:
+            if timeout is not None and time.monotonic() - last > timeout:
+                return
+        else:
+            yield event
+            last = time.monotonic()
+    waiting: list[Frame | Dropped] = []
+    with suppress(TimeoutError):
+        while len(waiting) < backlog:
+            waiting.append(subscriber.recv_event(0))
+    for done, event in enumerate(waiting):
+        if stop.signals > 1:
+            log.warning("left out %d frames that had come", len(waiting) - done)
+            return
+        yield event
+
+
+def _json(event: Frame | Dropped, saved: Path | None) -> str:
+    if isinstance(event, Dropped):
+        return json.dumps({"event": "dropped"} | asdict(event))
+    return json.dumps({"event": "deblurred"} | event.header | ({"saved": str(saved)} if saved else {}))
+
+
+def _text(event: Frame | Dropped, saved: Path | None) -> str:
+    words = [event.stream, "?" if event.seq is None else str(event.seq)]
+    if isinstance(event, Dropped):
+        words += [f"DROPPED {event.count}: {event.reason}", event.detail]
+    else:
+        size, (queue, compute, total) = "x".join(map(str, event.image.shape)), event.latency_ms
+        words += [f"{size} {event.image.dtype}", f"{total:.1f} ms (queue {queue:.1f}, compute {compute:.1f})"]
+        words += ["LATE" if event.late else ""]
+    words += [json.dumps(event.meta, ensure_ascii=False) if event.meta else "", f"-> {saved}" if saved else ""]
+    return "  ".join(filter(None, words))

@@ -1,0 +1,16 @@
+"""The `wr3l` command, stopped when its standard input closes: it cannot outlive the demo, however that ends."""
+
+import os
+import signal
+import threading
+
+from .._cli import main
+
+
+def _stop_with_parent() -> None:
+    os.read(0, 1)
+    os.kill(os.getpid(), signal.SIGTERM)
+
+
+threading.Thread(target=_stop_with_parent, daemon=True).start()
+main()
