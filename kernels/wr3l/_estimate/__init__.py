@@ -1,6 +1,7 @@
 """Find the length and angle of motion blur, and the noise, from blurred frames alone."""
 
 import dataclasses
+import reprlib
 from collections.abc import Sequence
 from typing import Any
 
@@ -27,7 +28,7 @@ def estimate_motion(
     noise, and is 255, 65535 or 1.0 by dtype. Motion within a hair of an axis is put on it, since that is the fast path.
     A frame that is sharp, out of focus, featureless or tiny gives a confidence under 0.5.
     """
-    frames = list(image) if isinstance(image, Sequence) else [image]
+    frames = list(image) if isinstance(image, Sequence) and not isinstance(image, str | bytes) else [image]
     if not frames:
         raise ValueError("image is an empty list; give at least one frame")
     planes = [plane for frame in frames for plane in _planes(frame)]
@@ -35,28 +36,34 @@ def estimate_motion(
     if len(dtypes) > 1:
         raise TypeError(f"image must be frames of one dtype, not of {' and '.join(dtypes)}")
     white = _WHITE_LEVELS[dtypes[0]] if white_level is None else number("white_level", white_level, 0, above=True)
-    side = min(min(plane.shape) for plane in planes)
-    if side < _SMALLEST_SIDE:
+    if min(min(plane.shape) for plane in planes) < _SMALLEST_SIDE:
         return MotionEstimate(length=1.0, angle=0.0, noise=0.0, confidence=0.0)
 
-    fine = search(Tiles(planes, white))
-    binning = min(round(side / SIZE), _MOST_BINNING)
-    if binning > 1:  # there is room for motion too long for a tile, which shows in binned ones
-        coarse = search(Tiles(planes, white, binning))
-        length = binning * coarse.length
-        if coarse.confidence >= CONFIDENT and length > SIZE / 4 and not _confirms(fine, length):
-            return dataclasses.replace(coarse, length=length, noise=fine.noise)
-    return fine
+    # Work on a scale that holds the values, even if they are far from what the white level says.
+    peak = max(max(float(plane.max()), -float(plane.min())) for plane in planes) or white
+    scale = min(max(white, peak), 256 * peak)
+    estimate = _at_any_length(planes, scale)
+    return dataclasses.replace(estimate, noise=estimate.noise * scale / white)
 
 
-def _confirms(estimate: MotionEstimate, length: float) -> bool:
-    return estimate.confidence >= CONFIDENT and estimate.length > 0.9 * length
+def _at_any_length(planes: list[NDArray[Any]], white_level: float) -> MotionEstimate:
+    """Search the frames as they are and, if they have room for motion too long for a tile, binned as well."""
+    fine = search(Tiles(planes, white_level))
+    binning = min(round(min(min(plane.shape) for plane in planes) / SIZE), _MOST_BINNING)
+    if binning < 2:
+        return fine
+    coarse = search(Tiles(planes, white_level, binning))
+    length = binning * coarse.length
+    found_already = fine.confidence >= CONFIDENT and fine.length > 0.9 * length
+    if coarse.confidence < CONFIDENT or length <= SIZE / 4 or found_already:
+        return fine
+    return dataclasses.replace(coarse, length=length, noise=fine.noise)
 
 
 def _planes(frame: NDArray[Any]) -> list[NDArray[Any]]:
     """Return the channels of `frame` but alpha."""
     if not isinstance(frame, np.ndarray):
-        raise TypeError(f"image must be a numpy array or a list of them, not {type(frame).__name__}")
+        raise TypeError(f"image must be a numpy array or a list of them; {reprlib.repr(frame)} is no array")
     if frame.dtype.name not in _WHITE_LEVELS:
         raise TypeError(f"image must have one of the dtypes {', '.join(_WHITE_LEVELS)}, not {frame.dtype}")
     if frame.ndim not in (2, 3) or frame.size == 0 or np.atleast_3d(frame).shape[2] > 4:

@@ -132,6 +132,22 @@ class Model:
         zero, turned = (self._power[(np.abs(a - 1) < 0.15) & (b < 0.7)] for a, b in ((along, across), (across, along)))
         return float(np.log(turned).mean() - np.log(zero).mean()) if zero.size and turned.size else 0.0
 
+    def roundness(self, smooth: Fit, shift: Floats) -> float:
+        """Return the ripple that the fit without zeros leaves in other directions, over that along `shift`."""
+        turned = complex(*shift) * np.exp(1j * np.pi * np.arange(12) / 12)
+        waves = np.cos(2 * np.pi * self._k @ np.stack([turned.real, turned.imag]).astype(np.float32))
+        ripples = -((1 - smooth.noise / smooth.power) * _residual(self._power, smooth.power)) @ waves
+        return float(np.median(ripples[2:-1]) / max(ripples[0], 1e-9))
+
+    def scatter(self, fit: Fit) -> float:
+        """Return how far the power strays from `fit`, as the logarithm of its mean over its geometric mean.
+
+        The unit is what one tile of a random scene gives. Several tiles give less, and a regular pattern far more.
+        """
+        ratio, weights = self._power / fit.power, (1 - fit.noise / fit.power).astype(np.float64) ** 2 + 1e-300
+        gap = np.log(np.average(ratio, weights=weights)) - np.average(np.log(ratio), weights=weights)
+        return float(gap / np.euler_gamma)
+
     def noise(self, fit: Fit) -> float:
         """Return the standard deviation of the noise, from the bins that `fit` says hold little else."""
         share = (fit.noise / fit.power).astype(np.float64)

@@ -68,13 +68,19 @@ def _snapped(model: Model, fit: Fit, gain: float) -> Floats:
 
 def _trust(tiles: Tiles, model: Model, fit: Fit, gain: float) -> float:
     """Return the lowest of several marks, each of which rises from 0 to 1 between two values of its measure."""
-    ripple_gain = model.refine(fit.parameters, steps=4, deepest=0).cost - fit.cost
-    anisotropy = model.anisotropy(fit.shift)
+    length = math.hypot(*fit.shift)
+    smooth = model.refine(fit.parameters, steps=4, deepest=0)
+    anisotropy, scatter = model.anisotropy(fit.shift), model.scatter(fit)
+    tiles_worth = 1 / np.clip(scatter, 0.25, 1)  # the likelihood counts the mean of many tiles as one
+    ripple = (smooth.cost - fit.cost) * tiles_worth * np.clip(anisotropy, 1, 4)
     marks = (
-        (math.hypot(*fit.shift), SHORTEST - 0.5, SHORTEST + 0.5),
-        (gain, _LEAST_GAIN, 60),  # a smooth spectrum explains a sharp or empty frame as well
-        (anisotropy, 0.9, 1.7),  # defocus and square modules leave zeros in both directions
-        (ripple_gain * min(anisotropy, 4), 20, 100),  # the grain of a surface leaves a direction but no zeros
+        (length, SHORTEST - 0.5, SHORTEST + 0.5),
+        (gain * tiles_worth, _LEAST_GAIN, 60),  # a smooth spectrum explains a sharp or empty frame as well
+        (ripple, 20, 100),  # the grain of a surface leaves a direction but no zeros
+        (anisotropy + min(length, 30) / 20, 1.2, 2),  # a soft lens or small modules dim both directions
+        (-model.roundness(smooth, fit.shift), -0.45, -0.15),  # the zeros of defocus are rings
+        (-scatter, -3.8, -2.2),  # a regular pattern is a few peaks, and any zeros fit between them
         (-tiles.steepness(fit.shift), -1.55, -1.25),  # sharp bars have zeros, but edges that motion would have spread
+        (-tiles.grid(fit.shift), -0.6, -0.3),  # and so do faint ones, whose edges keep to a pitch
     )
     return min(float(np.interp(value, (low, high), (0, 1))) for value, low, high in marks)

@@ -21,11 +21,13 @@ class Tiles:
 
     def __init__(self, planes: Sequence[NDArray[Any]], white_level: float, binning: int = 1) -> None:
         rows, columns = (min(SIZE * binning, *(plane.shape[axis] for plane in planes)) for axis in (0, 1))
-        places = [(detail, plane, y, x) for plane in planes for detail, y, x in _details(plane, rows, columns)]
+        places = [
+            (detail, plane, y, x) for plane in planes for detail, y, x in _details(plane, white_level, rows, columns)
+        ]
         chosen = sorted(places, key=lambda place: -place[0])[: _MOST // binning]
-        cut = (plane[y : y + rows, x : x + columns] * (255 / white_level) for _, plane, y, x in chosen)
+        cut = (_scaled(plane[y : y + rows, x : x + columns], white_level) for _, plane, y, x in chosen)
         self._pixels = np.stack([_binned(tile, binning) for tile in cut])
-        self._weights = np.array([place[0] / white_level + 1e-12 for place in chosen])
+        self._weights = np.array([place[0] + 1e-12 for place in chosen])
         self.shape: tuple[int, int] = self._pixels.shape[1:]
         self.brightest = float(np.percentile(self._pixels[:, ::2, ::2], 99.9))
 
@@ -55,12 +57,37 @@ class Tiles:
         Motion spreads a step from black to white over its whole length. A dark frame may hide thin white lines,
         so the scene's white is taken to be as far above the frame's brightest as that is above its mean.
         """
+        f, rise, _ = self._rises(shift)
+        white = min(self.brightest**2 / max(float(f.mean()), 1e-9), 255)
+        return float(np.percentile(np.abs(rise), 99.8)) / white if rise.size and white else math.inf
+
+    def grid(self, shift: Floats) -> float:
+        """Return how steep the edges are for the frame's own contrast, times the share that lie a `shift` apart.
+
+        The edges of a sharp code keep to the pitch of its modules. Motion wipes out whatever has its pitch.
+        """
+        f, rise, step = self._rises(shift)
+        if not rise.any():
+            return 0.0
+        window = np.outer(*(_window(side) ** 2 for side in rise.shape[1:]))
+        energy = rise**2 * window
+        varying = energy - energy.sum(axis=(1, 2), keepdims=True) * window
+        down, right = (
+            np.exp(2j * np.pi * np.outer(frequency + np.linspace(-1, 1, 5) / side, np.arange(side)))
+            for frequency, side in zip(step * shift / (shift @ shift), window.shape, strict=True)
+        )
+        share = np.abs(down @ varying @ right.T).max(axis=(1, 2)).sum() / energy.sum()
+        chance = 2 * math.hypot(*shift / self.shape)
+        contrast = np.ptp(np.percentile(f, (0.5, 99.5))) + 1e-9
+        return float((share - chance) * np.percentile(np.abs(rise), 99.8) / contrast)
+
+    def _rises(self, shift: Floats) -> tuple[Floats, Floats, int]:
+        """Return the best tiles, binned against noise; their slope along `shift` times its length; and the binning."""
         step = max(1, round(math.hypot(*shift) / 8))
         f = _binned(self._pixels[:8], step)
         down, right = np.diff(f, axis=1), np.diff(f, axis=2)
         slope = shift[0] * (down[:, :, 1:] + down[:, :, :-1]) + shift[1] * (right[:, 1:] + right[:, :-1])
-        white = min(self.brightest**2 / max(float(f.mean()), 1e-9), max(self.brightest, 255))
-        return float(np.percentile(np.abs(slope), 99.8)) / (2 * step * white) if slope.size and white else math.inf
+        return f, slope / (2 * step), step
 
 
 def frequencies() -> Floats:
@@ -73,9 +100,13 @@ def _window(size: int) -> Floats:
     return np.asarray(np.sin(np.pi * (np.arange(size) + 0.5) / size) * math.sqrt(2 / size))
 
 
-def _details(plane: NDArray[Any], rows: int, columns: int) -> list[tuple[float, int, int]]:
+def _scaled(pixels: NDArray[Any], white_level: float) -> Floats:
+    return pixels.astype(np.float64) / white_level * 255
+
+
+def _details(plane: NDArray[Any], white_level: float, rows: int, columns: int) -> list[tuple[float, int, int]]:
     """Return the windowed RMS gradient, top and left of tiles that cover `plane`, overlapping by two thirds."""
-    f = plane[::_STRIDE, ::_STRIDE].astype(np.float64)
+    f = _scaled(plane[::_STRIDE, ::_STRIDE], white_level)
     energy = np.diff(f, axis=0)[:, 1:] ** 2 + np.diff(f, axis=1)[1:] ** 2
     starts, windows = [], []
     for side, size, samples in zip(plane.shape, (rows, columns), energy.shape, strict=True):
