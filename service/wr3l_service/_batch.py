@@ -61,6 +61,8 @@ class Batch:
     def __init__(self, source: Path, target: str, settings: Deblurring, keep: Iterable[Path], overwrite: bool) -> None:
         """`keep` is the other files that the run reads. `target` is text, since a closing slash means a folder."""
         self._source, self._target, self._restorer = source, Path(target), Restorer(settings)
+        if not target:
+            raise UserError("OUT is empty; give a picture, a folder or a video")
         if not source.exists():
             raise UserError(f"{source} does not exist; give a picture, a folder or a video")
         to_folder = target.endswith(("/", os.sep)) or self._target.is_dir() or not self._target.suffix

@@ -2,6 +2,7 @@
 
 import itertools
 import logging
+import threading
 import time
 from collections.abc import Iterable
 from contextlib import closing, suppress
@@ -44,11 +45,23 @@ class Feed:
         with closing(self._repeated(camera) if loop else camera.shots()) as shots:
             self._play(itertools.islice(shots, count), 1 / fps if fps else 0, camera.live and not unpaced)
 
+    def close(self) -> bool:
+        """Wait for the last frames to leave, though only briefly after a signal. False if some may not have."""
+        delivered: list[bool] = []
+        closer = threading.Thread(target=lambda: delivered.append(self._sender.close()), daemon=True)
+        closer.start()
+        closer.join(_QUIET_WAIT_S)
+        if closer.is_alive() and not self._stop:
+            self._say_waiting()
+        while closer.is_alive() and not self._stop:
+            closer.join(SLICE_S)
+        return any(delivered)
+
     def _repeated(self, camera: Camera) -> Shots:
         while True:
             before = self.sent
             yield from camera.shots()
-            if self.sent == before:
+            if self.sent == before:  # nothing in it can be sent
                 return
 
     def _play(self, shots: Iterable[Shot | Spoiled], interval_s: float, live: bool) -> None:
@@ -96,9 +109,12 @@ class Feed:
             self._check_patience(start)
             if not told and time.monotonic() - start > _QUIET_WAIT_S:
                 told = True
-                causes = "it is not running, is behind, waits for a subscriber or wants other keys"
-                self._warnings.warn("waiting", "waiting for the worker at %s: %s", self._endpoint, causes)
+                self._say_waiting()
         self._last_taken = time.monotonic()
+
+    def _say_waiting(self) -> None:
+        causes = "it is not running, is behind, waits for a subscriber or wants other keys"
+        self._warnings.warn("waiting", "waiting for the worker at %s: %s", self._endpoint, causes)
 
     def _check_patience(self, since: float) -> None:
         if self._timeout is not None and time.monotonic() - since > self._timeout:

@@ -13,8 +13,7 @@ from ._options import SecretKey, ServerKey, finite, stream_name
 
 log = logging.getLogger(__name__)
 
-_LAST_FRAMES_S = 60.0
-"""How long a finished capture waits for a worker that takes nothing: enough for a first compile."""
+_DAY_S = 86_400
 
 
 def command(
@@ -48,11 +47,14 @@ def command(
 
     cv2.setNumThreads(0)  # a pool of threads would spill onto the worker's core
     camera = open_source(source)
-    with Sender(to, stream, secret_key=secret_key, server_key=server_key) as sender:
-        feed = Feed(sender, to, stop, timeout)
+    patience = _DAY_S if timeout is None else min(timeout, _DAY_S)
+    feed = Feed(Sender(to, stream, timeout=patience, secret_key=secret_key, server_key=server_key), to, stop, timeout)
+    try:
         feed.run(camera, fps, count, loop)
-        delivered = sender.close()
+    finally:
+        delivered = feed.close()
     summary = f"{feed.sent} frames sent, {feed.spoiled} spoiled, {feed.lost} lost"
+    summary += "" if delivered else "; the last ones may not have reached the worker"
     if not stop and (feed.spoiled or feed.lost or not delivered):
-        raise UserError(summary if delivered else f"{summary}; the last ones may not have reached the worker")
+        raise UserError(summary)
     log.info("%s", summary)

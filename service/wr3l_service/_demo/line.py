@@ -1,13 +1,14 @@
 """A production line on this machine: `wr3l serve`, `wr3l capture` from the simulator, and a subscriber."""
 
 import contextlib
+import logging
 import os
 import re
 import subprocess
 import sys
 import threading
 import time
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
 from typing import Self
 
 from .._cameras.simulator import Scene
@@ -16,8 +17,10 @@ from .._events import Dropped, Frame
 from .._stop import SLICE_S, Stop
 from .._subscriber import Subscriber
 
+log = logging.getLogger(__name__)
+
 _READY = re.compile(r"ready: input (?P<input>\S+), output (?P<output>\S+), metrics (?P<metrics>\S+),")
-_LAST_FRAMES_S = 10.0
+_LAST_FRAMES_S = 20.0
 _EXIT_S = 10.0
 
 
@@ -41,20 +44,27 @@ def run_line(
         source = "sim:" + ",".join(f"{key}={value}" for key, value in scene)
         flags = f"--to={worker.ready['input']}", f"--fps={fps}", f"--count={count}", "--stream=conveyor"
         camera = stack.enter_context(_Command("capture", source, *flags))
-        quiet_s = 0.0
-        while not stop and quiet_s < _LAST_FRAMES_S:
-            try:
-                event = subscriber.recv_event(SLICE_S)
-            except TimeoutError:
-                worker.check()
-                quiet_s += SLICE_S if camera.ended else 0
-                continue
+        for index, event in enumerate(_events(subscriber, worker, camera, stop)):
+            if index == 0:
+                log.info("the belt is running; metrics at %s/metrics", worker.ready["metrics"])
             yield event
             if event.seq == count - 1:
                 return
+
+
+def _events(subscriber: Subscriber, worker: "_Command", camera: "_Command", stop: Stop) -> Iterator[Frame | Dropped]:
+    quiet_s = 0.0
+    while not stop and quiet_s < _LAST_FRAMES_S:
+        try:
+            yield subscriber.recv_event(SLICE_S)
             quiet_s = 0
-        if not stop:
-            camera.check()
+        except TimeoutError:
+            worker.check()
+            if camera.status is not None and camera.status < 0:
+                camera.check()
+            quiet_s += 0 if camera.status is None else SLICE_S
+    if not stop and camera.status:  # it fails too if it lost some frames, but then the last one has come
+        camera.check()
 
 
 class _Command:
@@ -75,14 +85,15 @@ class _Command:
         self._reader.start()
 
     @property
-    def ended(self) -> bool:
-        return self._process.poll() is not None
+    def status(self) -> int | None:
+        """The exit status, once it has ended."""
+        return self._process.poll()
 
     def check(self) -> None:
         """Raise `UserError` if the process has ended."""
-        if self.ended:
+        if self.status is not None:
             self._reader.join(_EXIT_S)
-            raise UserError(f"wr3l {self._name} ended early: {self._error or f'status {self._process.returncode}'}")
+            raise UserError(f"wr3l {self._name} ended early: {self._error or f'status {self.status}'}")
 
     def __enter__(self) -> Self:
         return self

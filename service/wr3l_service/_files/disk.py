@@ -4,6 +4,7 @@ import contextlib
 import errno
 import os
 import secrets
+import shutil
 import stat
 import tempfile
 from collections.abc import Iterator
@@ -85,6 +86,8 @@ def replacing(path: Path) -> Iterator[Path]:
     try:
         yield draft
         with explained("write", path):
+            if target.exists():
+                shutil.copymode(target, draft)
             draft.replace(target)
     finally:
         draft.unlink(missing_ok=True)

@@ -17,6 +17,7 @@ from .formats import PICTURES, is_picture, picture_ending
 log = logging.getLogger(__name__)
 
 _MAX_BYTES = 2047 * MIB
+_TIFF_MARKS = b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"
 
 _TIFF_OPTIONS = cv2.IMWRITE_TIFF_COMPRESSION, 1  # none: by default, float colour is stored with loss
 _OPTIONS = {".tif": _TIFF_OPTIONS, ".tiff": _TIFF_OPTIONS, ".webp": (cv2.IMWRITE_WEBP_QUALITY, 101)}
@@ -26,21 +27,34 @@ def read_picture(path: Path) -> Image:
     """Return a picture as a viewer shows it: (rows, columns) if it is grey, else with 3 or 4 channels."""
     check_readable(path)
     content = read_bytes(path, _MAX_BYTES)
+    try:
+        if content.startswith(_TIFF_MARKS):
+            from .tiff import decode_tiff
+
+            image = decode_tiff(content, _decode)
+        else:
+            image = _decode(content)
+    except ValueError as error:
+        raise UserError(f"cannot read {path}: {error}") from None
+    if image.dtype.name not in DTYPES:
+        raise UserError(f"cannot read {path}: its pixels are {image.dtype}, not one of {', '.join(DTYPES)}")
+    return image
+
+
+def _decode(content: bytes) -> Image:
     # IMREAD_UNCHANGED keeps alpha but ignores the EXIF orientation; a JPEG has only the latter.
     flags = cv2.IMREAD_ANYDEPTH | cv2.IMREAD_ANYCOLOR if content.startswith(b"\xff\xd8") else cv2.IMREAD_UNCHANGED
     try:
         with complaints() as said:
             _, pages = cv2.imdecodemulti(np.frombuffer(content, np.uint8), flags, None, (0, 2))
     except cv2.error:
-        raise UserError(f"cannot read {path}: the picture is damaged or too large") from None
+        raise ValueError("the picture is damaged or too large") from None
     damage = [line for line in said if re.search("premature end|bad .* code", line, re.IGNORECASE)]
     if damage or not pages:
         detail = f" ({(damage or said)[0]})" if said else ""
-        raise UserError(f"cannot read {path}: it is damaged or not a picture{detail}")
+        raise ValueError(f"it is damaged, or not a kind of picture that can be read{detail}")
     if len(pages) > 1 and pages[1].shape == pages[0].shape:  # a smaller second page is a thumbnail
-        raise UserError(f"cannot read {path}: it holds several pictures; save each in a file of its own")
-    if pages[0].dtype.name not in DTYPES:
-        raise UserError(f"cannot read {path}: its pixels are {pages[0].dtype}, not one of {', '.join(DTYPES)}")
+        raise ValueError("it holds several pictures; save each in a file of its own")
     return pages[0]
 
 

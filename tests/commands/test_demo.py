@@ -1,0 +1,63 @@
+"""`wr3l demo`."""
+
+import json
+import os
+import signal
+
+import pytest
+import zxingcpp
+
+from tests.commands.support import error_line, load
+from tests.harness import COMPILE_S, is_running, run, until
+
+
+def test_it_reads_codes_that_were_unreadable_and_shows_them(tmp_path):
+    result = run("demo", "--seconds", 1, "--fps", 20, "--json", cwd=tmp_path, env={"WR3L_ITERATIONS": "nonsense"})
+    assert result.returncode == 0, result.stderr
+    report = json.loads(result.stdout)
+    assert report["frames"] + sum(report["dropped"].values()) == 20
+    latency, codes = report["latency_ms"], report["codes"]
+    assert 0 < latency["p50"] <= latency["p99"] <= latency["worst"] and report["budget_ms"] == 50
+    assert codes["before"] == 0 and codes["in_view"] >= codes["after"] > codes["in_view"] / 2
+    picture = load(tmp_path / report["picture"])
+    assert not zxingcpp.read_barcodes(picture[:, :640]) and zxingcpp.read_barcodes(picture[:, -640:])
+
+
+@pytest.fixture
+def running(tmp_path, launch):
+    """A demo that would go on for long, and its children: the worker and then the camera."""
+    demo = launch("demo", "--seconds", 600, "--fps", 10, cwd=tmp_path)
+    demo.expect("the belt is running", COMPILE_S)
+    return demo, demo.children()
+
+
+def test_ctrl_c_ends_it_with_its_report(running, tmp_path):
+    demo, children = running
+    os.killpg(demo.pid, signal.SIGINT)
+    assert demo.wait() == 0
+    assert all(text in demo.stdout for text in ("p99", "budget of 50 ms", "read before", "wr3l-demo.png"))
+    assert len(children) == 2 and not any(map(is_running, children))
+
+
+def test_killing_it_leaves_no_orphan(running):
+    demo, children = running
+    demo.send_signal(signal.SIGKILL)
+    assert len(children) == 2
+    until(lambda: not any(map(is_running, children)))
+
+
+@pytest.mark.parametrize(("child", "name"), [(0, "serve"), (1, "capture")])
+def test_a_process_that_dies_is_reported(running, child, name):
+    demo, children = running
+    os.kill(children[child], signal.SIGKILL)
+    assert demo.wait() == 1 and demo.stderr.splitlines()[-1].startswith(f"error: wr3l {name} ended early")
+    assert not any(map(is_running, children))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [(("--save", "a.xyz"), "must end in"), (("--scene", "rows=1"), "'rows'"), (("--budget-ms", 0), "--budget-ms")],
+)
+def test_a_mistake_is_one_line(tmp_path, arguments, cause):
+    result = run("demo", *arguments, cwd=tmp_path)
+    assert result.returncode != 0 and cause in error_line(result.stderr)
