@@ -21,6 +21,7 @@ log = logging.getLogger(__name__)
 
 _PREFIX = "WR3L_"
 CONFIG_VARIABLE = f"{_PREFIX}CONFIG"
+_BACKSLASH_HINT = "write a path with / or in single quotes"
 
 
 class _Given(NamedTuple):
@@ -91,6 +92,8 @@ def _from_file(path: Path) -> dict[str, _Given]:
         if isinstance(value, bool) and not Settings.is_switch(key):
             raise UserError(f"{key} in {path} cannot be true or false")
         if key in ("psf", "secret_key", "allowed_keys"):
+            if isinstance(value, str) and re.search(r"[\0-\x1f]", value):  # as "C:\temp" holds a tab
+                raise UserError(f"{key} in {path} is {value!r}; {_BACKSLASH_HINT}")
             value = _relative_to(path.parent, [value] if key == "allowed_keys" and isinstance(value, str) else value)
         given[key] = _Given(value, f"{key} in {path}")
     return given
@@ -116,7 +119,7 @@ def _read_toml(path: Path) -> dict[str, Any]:
 
 def _toml_hint(line: str) -> str:
     for pattern, hint in (
-        (r"\\", "write a path with / or in single quotes"),
+        (r"\\", _BACKSLASH_HINT),
         (r"=\s*-?\d+,\d", "write a decimal point, not a comma"),
         (r"[“”„‘’]", "use straight quotes"),
         (r"[^\S \t]", "it holds a space that is not a plain one"),

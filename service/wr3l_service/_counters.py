@@ -24,7 +24,7 @@ _EDGES_S = (0.001, 0.0025, 0.005, 0.01, 0.02, 0.03, 0.04, 0.05, 0.075, 0.1, 0.25
 class Vital(IntEnum):
     """The numbers of the worker as a whole."""
 
-    BUDGET_S, READY, BEATS, GRACE_S, RELOADS, FAILED_RELOADS, ROWS = range(7)
+    BUDGET_S, READY, BEATS, GRACE_S, RELOADS, FAILED_RELOADS, SUBSCRIPTIONS, ROWS = range(8)
 
 
 class Count(IntEnum):

@@ -85,7 +85,9 @@ class Blur(Section):
     @field_validator("blur_profile", mode="before")
     @classmethod
     def _split_profile(cls, value: Any) -> Any:
-        return _split(value, r"[,\s]+")
+        if isinstance(value, str) and re.search(r"\d,\d+[\s;]+\d|\d,\d+,\s", value):
+            raise ValueError("takes a decimal point, and commas between the numbers, as in 0.6,0.3,0.1")
+        return _split(value, r"[,;\s]+")
 
     @model_validator(mode="after")
     def _one_whole_blur(self) -> Self:

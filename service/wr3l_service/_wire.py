@@ -1,5 +1,6 @@
 """The wire format, without sockets: messages to values and back. docs/wire.md is its description."""
 
+import contextlib
 import json
 import math
 import re
@@ -58,7 +59,7 @@ def decode_input(parts: Sequence[Part], max_frame_bytes: int = MAX_PART_BYTES) -
     try:
         header = decode_header(parts[0])
     except WireError as error:
-        return Input(Label(UNKNOWN_STREAM, None, None, {}), error)
+        return Input(_salvage_label(parts[0]), error)
     label, errors = _read_label(header)
     if errors:
         return Input(label, errors[0])
@@ -150,6 +151,14 @@ def _read_label(header: Header) -> tuple[Label, list[WireError]]:
         errors.append(_must_be("meta", "a JSON object", meta))
         meta = None
     return Label(stream, seq, int(captured_ns) if captured_ns else None, meta or {}), errors
+
+
+def _salvage_label(part: Part) -> Label:
+    """Name the frame of a refused header that is still legible: too long or deep, with a NaN, or in a code page."""
+    with contextlib.suppress(ValueError, RecursionError):
+        if len(part) <= 4 * MAX_HEADER_BYTES and isinstance(header := json.loads(str(part, "utf-8", "replace")), dict):
+            return _read_label({key: header.get(key) for key in ("stream", "seq")})[0]
+    return Label(UNKNOWN_STREAM, None, None, {})
 
 
 def _layout(header: Header, max_bytes: int) -> tuple[list[int], np.dtype[Any], int]:

@@ -38,6 +38,7 @@ class _WorkerCollector(Collector):
         vitals = self._counters.vitals
         yield GaugeMetricFamily("wr3l_worker_healthy", "1 while /healthz passes.", float(self._watchdog.healthy))
         yield GaugeMetricFamily("wr3l_budget_seconds", "The latency budget.", vitals[Vital.BUDGET_S])
+        yield GaugeMetricFamily("wr3l_subscriptions", "Subscriptions to results.", vitals[Vital.SUBSCRIPTIONS])
         reloads = CounterMetricFamily("wr3l_reloads", "Reloads of the settings on SIGHUP.", labels=["result"])
         reloads.add_metric(["ok"], vitals[Vital.RELOADS])
         reloads.add_metric(["failed"], vitals[Vital.FAILED_RELOADS])

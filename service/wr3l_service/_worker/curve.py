@@ -12,6 +12,8 @@ from .._sockets import Context, Socket
 
 log = logging.getLogger(__name__)
 
+_DOMAIN = "wr3l"
+
 
 class Gatekeeper:
     """Checks each client's key against the list. Without such a check, CURVE lets in any key at all."""
@@ -20,14 +22,14 @@ class Gatekeeper:
         self._secret, self._allowed = read_key(secret_key, "secret"), read_public_keys(allowed_keys)
         self._warnings = ThrottledLog(log)
         self._authenticator = ThreadAuthenticator(context)
-        self._authenticator.configure_curve_callback(credentials_provider=self)
+        self._authenticator.configure_curve_callback(_DOMAIN, self)
         self._authenticator.start()
 
     def guard(self, server: Socket) -> None:
         """Require CURVE on a socket that is not bound yet."""
         server.curve_server = True
         server.curve_secretkey = self._secret
-        server.zap_domain = b"wr3l"
+        server.zap_domain = _DOMAIN.encode()
 
     def callback(self, _domain: str, key: bytes) -> bool:
         """Tell `zmq.auth` whether to let in the client with this public key."""

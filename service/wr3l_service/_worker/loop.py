@@ -1,11 +1,12 @@
 """The worker's loop: receive, choose, deblur, publish."""
 
+import logging
 import time
 from collections.abc import Callable
 
 import zmq
 
-from .._counters import Counters
+from .._counters import Counters, Vital
 from .._limits import MIB
 from .._settings import Settings
 from .backlog import Backlog, Drop, Job
@@ -16,11 +17,16 @@ from .plans import Key, Plan
 from .shedding import Pace
 from .signals import Signals
 
+log = logging.getLogger(__name__)
+
 _IDLE_MS = 100
 _CHORES_EVERY_S = 1.0
 
 _MESSAGES_PER_TURN = 256
 """A flood cannot keep the worker from deblurring for longer than it takes to read these."""
+
+_FAREWELL_S, _FAREWELL_QUIET_MS = 0.25, 50
+"""At a stop, frames that are on their way are announced too: for so long at most, or until the input is so quiet."""
 
 _GRACE_S_PER_STEP = 200e-9
 """For each sample and iteration: far more than any kernel takes, so that a huge frame is not taken for a hang."""
@@ -46,9 +52,12 @@ class Worker:
 
     def run(self, chores: Callable[[], None]) -> None:
         """Serve until a signal says stop, calling `chores` about once a second."""
+        if self._needs_subscriber:
+            log.info("frames are taken only while somebody subscribes; --no-wait-for-subscriber turns that off")
         chores_due = 0.0
         while not self._signals.stop:
             self._counters.beat()
+            self._counters.vitals[Vital.SUBSCRIPTIONS] = self._outlet.subscriptions
             self._planner.follow_reloads()
             if (now := time.monotonic()) >= chores_due:
                 chores_due = now + _CHORES_EVERY_S
@@ -72,7 +81,7 @@ class Worker:
 
     @property
     def _taking(self) -> bool:
-        return self._outlet.has_subscriber or not self._needs_subscriber
+        return self._outlet.subscriptions > 0 or not self._needs_subscriber
 
     def _receive(self, most: int) -> None:
         for arrival in self._inlet.drain(most):
@@ -112,5 +121,7 @@ class Worker:
     def _announce_the_rest(self) -> None:
         while self._backlog:
             self._outlet.announce(Drop(self._backlog.take().ticket, "shutdown"))
-        for arrival in self._inlet.drain(_MESSAGES_PER_TURN):
-            self._outlet.announce(arrival if isinstance(arrival, Drop) else Drop(arrival.ticket, "shutdown"))
+        end = time.monotonic() + _FAREWELL_S
+        while time.monotonic() < end and self._inlet.socket.poll(_FAREWELL_QUIET_MS):
+            for arrival in self._inlet.drain(_MESSAGES_PER_TURN):
+                self._outlet.announce(arrival if isinstance(arrival, Drop) else Drop(arrival.ticket, "shutdown"))

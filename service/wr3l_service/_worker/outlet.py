@@ -33,15 +33,10 @@ class Outlet:
         self.socket, self._budget_ms = socket, budget_ms
         self.warnings = ThrottledLog(log)
         self._worker = secrets.token_hex(4)
-        self._subscriptions = self._notices = 0
+        self.subscriptions = self._notices = 0
         socket.sndhwm, socket.maxmsgsize = backlog, _MAX_SUBSCRIPTION_BYTES
         socket.set(zmq.XPUB_MANUAL, 1)
         self.endpoint = bind(socket, endpoint)
-
-    @property
-    def has_subscriber(self) -> bool:
-        """Whether anybody subscribes to any results."""
-        return self._subscriptions > 0
 
     def follow_subscriptions(self) -> None:
         """Apply the subscriptions that have come or gone."""
@@ -52,12 +47,12 @@ class Outlet:
             for_results = prefix.startswith(DEBLURRED) or DEBLURRED.startswith(prefix)
             if action == b"\1":
                 self.socket.set(zmq.SUBSCRIBE, prefix)
-                self._subscriptions += for_results
+                self.subscriptions += for_results
                 if prefix.startswith(HELLO):
                     self.socket.send_multipart([prefix, encode_header({"worker": self._worker})])
             elif action == b"\0":
                 self.socket.set(zmq.UNSUBSCRIBE, prefix)
-                self._subscriptions = max(self._subscriptions - for_results, 0)
+                self.subscriptions = max(self.subscriptions - for_results, 0)
 
     def publish(
         self, ticket: Ticket, image: Image, started_ns: int, ended_ns: int, iterations: int, shed: bool
