@@ -18,6 +18,7 @@ log = logging.getLogger(__name__)
 _QUEUED_FRAMES = 8
 _LOOK_EVERY_S = 0.005
 _QUIET_LOOKS = 4
+_FIRST_PART, _LAST_PART = int(zmq.SNDMORE | zmq.DONTWAIT), int(zmq.DONTWAIT)
 
 
 class Link:
@@ -35,13 +36,15 @@ class Link:
 
     def offer(self, header: bytes, pixels: Part) -> bool:
         """Queue a copy of a message if there is room."""
-        self._broke()
-        with contextlib.suppress(zmq.Again):
-            self._socket.send(header, zmq.SNDMORE | zmq.DONTWAIT)
-            self._socket.send(pixels, zmq.DONTWAIT)
-            self._used = True
-            return True
-        return False
+        try:
+            self._socket.send(header, _FIRST_PART)
+            self._socket.send(pixels, _LAST_PART)
+        except zmq.Again:
+            return False
+        finally:
+            self._broke()  # afterwards, so that the frame does not wait for it
+        self._used = True
+        return True
 
     def wait_for_room(self, deadline: Deadline) -> bool:
         """Wait until `offer` can succeed; False if the deadline comes first."""

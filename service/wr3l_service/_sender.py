@@ -67,7 +67,7 @@ class Sender:
             raise ValueError("the sender is closed")
         if not isinstance(image, np.ndarray):
             raise TypeError(f"image must be a numpy array, not {type(image).__name__}")
-        if not isinstance(meta, Mapping | None):
+        if meta is not None and not isinstance(meta, Mapping):
             raise TypeError(f"meta must be a dict, not {type(meta).__name__}")
         header = encode_input(Label(self._stream, seq, captured_ns, dict(meta or {})), image)
         pixels = np.ascontiguousarray(image, image.dtype.newbyteorder("<"))

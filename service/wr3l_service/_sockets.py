@@ -63,7 +63,7 @@ def bind(server: Socket, endpoint: str) -> str:
 
 def receive(source: Socket) -> list[Part] | None:
     """Return the parts of a waiting message without copying them, or None if none waits."""
-    if not source.get(zmq.EVENTS) & _READABLE:  # type: ignore[operator]
+    if not source.get(_EVENTS) & _READABLE:  # type: ignore[operator]
         return None
     frames = [source.recv(copy=False)]
     while frames[-1].more:
@@ -71,7 +71,7 @@ def receive(source: Socket) -> list[Part] | None:
     return [frame.buffer for frame in frames]
 
 
-_READABLE = int(zmq.POLLIN)
+_EVENTS, _READABLE = int(zmq.EVENTS), int(zmq.POLLIN)
 
 
 class Deadline:

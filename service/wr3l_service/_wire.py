@@ -24,6 +24,7 @@ UNKNOWN_STREAM = "(unknown)"
 """Stands for the stream of a message that names none that can be read."""
 
 DTYPES = {name: np.dtype(name).newbyteorder("<") for name in ("uint8", "uint16", "float32", "float64")}
+_DTYPE_NAMES = {dtype: name for name, dtype in DTYPES.items()}  # numpy works `dtype.name` out anew each time
 
 _NOT_TEXT = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 
@@ -73,11 +74,13 @@ def decode_input(parts: Sequence[Part], max_frame_bytes: int = MAX_PART_BYTES) -
 
 def encode_input(label: Label, image: Image) -> bytes:
     """Return the header that sends `image`, or raise `WireError` if a worker would refuse it."""
-    header = {"stream": label.stream, "seq": label.seq, "captured_ns": label.captured_ns, "meta": label.meta}
-    encoded = encode_header(header | describe(image))
-    decoded = decode_header(encoded)
-    _layout(decoded, MAX_PART_BYTES)
-    for error in _read_label(decoded)[1]:
+    header: Header = {"stream": label.stream, "seq": label.seq, "captured_ns": label.captured_ns, "meta": label.meta}
+    header |= describe(image)
+    encoded = encode_header(header)
+    if label.meta or type(label.seq) is not int or type(label.captured_ns) is not int:
+        header = decode_header(encoded)  # as the worker will see it, and within its limits
+    _layout(header, MAX_PART_BYTES)
+    for error in _read_label(header)[1]:
         raise error
     return encoded
 
@@ -89,7 +92,7 @@ def topic(kind: bytes, stream: str) -> bytes:
 
 def describe(image: Image) -> Header:
     """Return the header keys from which `decode_image` rebuilds an image."""
-    return {"shape": image.shape, "dtype": image.dtype.name}
+    return {"shape": list(image.shape), "dtype": _DTYPE_NAMES.get(image.dtype) or image.dtype.name}
 
 
 def encode_header(header: Mapping[str, Any]) -> bytes:
