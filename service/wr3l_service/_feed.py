@@ -43,7 +43,8 @@ class Feed:
         unpaced = camera.fps and not fps  # the worker sets the pace
         self._await_worker()
         with closing(self._repeated(camera) if loop else camera.shots()) as shots:
-            self._play(itertools.islice(shots, count), 1 / fps if fps else 0, camera.live and not unpaced)
+            numbered = zip(range(count) if count else itertools.count(), shots, strict=False)
+            self._play(numbered, 1 / fps if fps else 0, camera.live and not unpaced)
 
     def close(self) -> bool:
         """Wait for the last frames to leave, though only briefly after a signal. False if some may not have."""
@@ -64,9 +65,9 @@ class Feed:
             if self.sent == before:  # nothing in it can be sent
                 return
 
-    def _play(self, shots: Iterable[Shot | Spoiled], interval_s: float, live: bool) -> None:
+    def _play(self, numbered: Iterable[tuple[int, Shot | Spoiled]], interval_s: float, live: bool) -> None:
         due = 0.0
-        for seq, shot in enumerate(shots):
+        for seq, shot in numbered:
             if (now := time.monotonic()) > due + _CATCH_UP_S:
                 due = now
             self._stop.sleep_until(due)

@@ -23,5 +23,7 @@ class Stop:
         while not self and (left := moment - time.monotonic()) > 0:
             time.sleep(min(left, SLICE_S))
 
-    def _note(self, _number: int, _frame: object) -> None:
+    def _note(self, number: int, _frame: object) -> None:
         self.signals += 1
+        if self.signals > 1:
+            signal.signal(number, signal.SIG_DFL)  # a third ends even a process that is stuck in a write

@@ -159,3 +159,19 @@ def test_a_mistake_is_one_line(tmp_path, arguments, cause):
     result = run("watch", "--from", "ipc://nobody", *arguments, cwd=tmp_path)
     assert result.returncode != 0 and cause in error_line(result.stderr)
     assert [path.read_text() for path in tmp_path.iterdir()] == ["an earlier recording"]
+
+
+def test_frames_that_had_come_before_a_signal_are_still_saved(tmp_path, worker, watch):
+    reader, writer = os.pipe()
+    process = watch("--save", tmp_path, stdout=writer)
+    os.close(writer)
+    with Subscriber(worker.output) as witness, Sender(worker.input) as sender:
+        assert witness.wait_ready(COMPILE_S)
+        for seed in range(20):
+            sender.send(picture(seed), {"note": "x" * 60_000})  # a few such lines fill the pipe and hold watch up
+            witness.recv(COMPILE_S)
+    assert len(list(tmp_path.iterdir())) < 20
+    process.send_signal(signal.SIGINT)
+    with os.fdopen(reader) as lines:
+        assert len(list(lines)) == 20
+    assert process.wait() == 0 and len(list(tmp_path.iterdir())) == 20

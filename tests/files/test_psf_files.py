@@ -162,3 +162,10 @@ def test_a_damaged_or_missing_file_is_named(read, tmp_path, name):
         read_psf(tmp_path / name)
     with pytest.raises(UserError, match=name):
         read(b"\x93NUMPY\x01\x00\xff", name)
+
+
+@pytest.mark.parametrize("inverted", [False, True])
+def test_a_psf_drawn_black_on_white_gets_a_warning(read, caplog, inverted):
+    drawing = np.pad(np.full((1, 5), 255, np.uint8), 2)
+    read(cv2.imencode(".png", ~drawing if inverted else drawing)[1].tobytes(), "psf.png")
+    assert ("light on black" in caplog.text) == inverted

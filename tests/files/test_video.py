@@ -3,6 +3,7 @@
 import os
 from contextlib import closing
 
+import cv2
 import numpy as np
 import pytest
 
@@ -80,3 +81,9 @@ def test_a_file_that_is_no_video_is_refused_and_the_codec_stays_quiet(tmp_path, 
     with pytest.raises(UserError, match="damaged or not a video"):
         open_recording(path)
     assert capfd.readouterr() == ("", "")
+
+
+def test_jpeg_frames_with_a_camera_s_own_data_are_good(tmp_path):
+    jpeg = cv2.imencode(".jpg", np.full((16, 16, 3), 128, np.uint8))[1].tobytes()
+    (path := tmp_path / "a.mjpeg").write_bytes(3 * (jpeg[:2] + b"\xff\xe0\0\4ab" + jpeg[2:]))
+    assert played(path).shape == (3, 16, 16, 3)

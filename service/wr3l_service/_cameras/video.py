@@ -20,6 +20,9 @@ _GREY = (b"Y800", b"Y1\0\x10")
 _DEEP = re.compile(rb"[YG][1-4].[\x09-\x10]|[\x09-\x10].[1-4][YG]|RGB0|BGR0|0RGB|0BGR|[RB][BR]A@", re.DOTALL)
 """Its tags for pixels of more than 8 bits, in either byte order."""
 
+_HARMLESS = re.compile("unable to decode APP fields|Last message repeated")
+"""FFmpeg's errors about a sound frame: many USB cameras put data of their own in each JPEG."""
+
 
 class Video(Camera):
     """Grey video stays grey, with 8 or 16 bits; any other comes as 8-bit colour."""
@@ -41,6 +44,7 @@ class Video(Camera):
             while True:
                 with complaints() as said:
                     found, image = capture.read()
+                said = [line for line in said if not _HARMLESS.search(line)]
                 if said:
                     yield Spoiled(f"{self._path} is damaged at frame {index} ({said[0]})")
                 elif found:

@@ -17,7 +17,9 @@ _DAY_S = 86_400
 
 
 def command(
-    source: Annotated[str, typer.Argument(help="A picture, a folder, a video, or sim for the simulated conveyor.")],
+    source: Annotated[
+        str, typer.Argument(metavar="SOURCE", help="A picture, a folder, a video, or sim for the simulated conveyor.")
+    ],
     to: Annotated[
         str, typer.Option(envvar="WR3L_INPUT", metavar="ENDPOINT", help="The worker's input.")
     ] = "tcp://127.0.0.1:5555",
@@ -30,7 +32,7 @@ def command(
             min=0, callback=finite, help="Frames a second; 0 for all the worker takes. Default: a video's own, or 30."
         ),
     ] = None,
-    count: Annotated[int | None, typer.Option(min=1, max=1 << 62, help="End after this many frames.")] = None,
+    count: Annotated[int | None, typer.Option(min=1, help="End after this many frames.")] = None,
     loop: Annotated[bool, typer.Option("--loop", help="Start a recording again when it ends.")] = False,
     timeout: Annotated[
         float | None, typer.Option(min=0, callback=finite, help="Fail if no worker takes a frame for so many seconds.")

@@ -49,15 +49,14 @@ def command(
     """Print a line for each frame that a worker publishes or drops, and save the frames if asked."""
     stop, tally, recorder = Stop(), Tally(), None
     with ExitStack() as stack:
-        # The subscription comes first: loading OpenCV takes a while, and a running worker does not wait.
+        if save is not None:  # before subscribing, which would release the frames that a worker holds back
+            from .._files.recorders import open_recorder
+
+            recorder = stack.enter_context(closing(open_recorder(save, fps, overwrite)))
         subscriber = Subscriber(
             endpoint, stream, newest=newest, backlog=backlog, secret_key=secret_key, server_key=server_key
         )
         stack.callback(subscriber.close)
-        if save is not None:
-            from .._files.recorders import open_recorder
-
-            recorder = stack.enter_context(closing(open_recorder(save, fps, overwrite)))
         for event in _events(subscriber, endpoint, stop, timeout, backlog):
             saved = recorder.save(event) if recorder and isinstance(event, Frame) else None
             tally.add(event)
@@ -72,25 +71,33 @@ def command(
 def _events(
     subscriber: Subscriber, endpoint: str, stop: Stop, timeout: float | None, backlog: int
 ) -> Iterator[Frame | Dropped]:
-    """Yield what comes. After a signal, yield what had come already, unless a second signal says otherwise."""
-    last, connected = time.monotonic(), False
-    if not subscriber.wait_ready(1 if timeout is None else min(timeout, 1)):
-        log.info("waiting for a worker at %s", endpoint)
+    """Yield what comes, until a signal or a silence of `timeout` seconds."""
+    last, connected, told = time.monotonic(), False, False
     while not stop:
-        if not connected and (connected := subscriber.wait_ready(0)):
+        if not connected and (connected := subscriber.wait_ready(SLICE_S)):
             log.info("watching %s", endpoint)
         try:
-            event = subscriber.recv_event(SLICE_S)
+            event = subscriber.recv_event(SLICE_S if connected else 0)
         except TimeoutError:
-            if timeout is not None and time.monotonic() - last > timeout:
+            quiet_s = time.monotonic() - last
+            if timeout is not None and quiet_s > timeout:
                 return
+            if quiet_s > 1 and not (connected or told):
+                told = True
+                log.info("waiting for a worker at %s", endpoint)
         else:
             yield event
-            last = time.monotonic()
+            last, connected = time.monotonic(), True
+    yield from _the_rest(subscriber, stop, backlog)
+
+
+def _the_rest(subscriber: Subscriber, stop: Stop, backlog: int) -> Iterator[Frame | Dropped]:
+    """Yield what had come before the signal, unless a second one says otherwise."""
     waiting: list[Frame | Dropped] = []
+    deadline = time.monotonic() + SLICE_S
     with suppress(TimeoutError):
-        while len(waiting) < backlog:
-            waiting.append(subscriber.recv_event(0))
+        while len(waiting) < 2 * backlog:  # as many again may be on their way
+            waiting.append(subscriber.recv_event(max(deadline - time.monotonic(), 0)))
     for done, event in enumerate(waiting):
         if stop.signals > 1:
             log.warning("left out %d frames that had come", len(waiting) - done)

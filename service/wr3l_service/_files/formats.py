@@ -29,7 +29,23 @@ PICTURES = {
 VIDEO_CODECS = {".mkv": "FFV1", ".avi": "FFV1", ".mp4": "mp4v", ".mov": "mp4v", ".m4v": "mp4v"}
 """The videos that can be written. FFV1 is lossless."""
 
-_VIDEOS = {*VIDEO_CODECS, ".webm", ".mpg", ".mpeg", ".ts", ".mts", ".wmv", ".flv", ".ogv", ".y4m", ".gif"}
+_VIDEOS = {
+    *VIDEO_CODECS,
+    ".webm",
+    ".mpg",
+    ".mpeg",
+    ".ts",
+    ".mts",
+    ".wmv",
+    ".flv",
+    ".ogv",
+    ".y4m",
+    ".gif",
+    ".mjpeg",
+    ".mjpg",
+    ".h264",
+    ".h265",
+}
 
 
 def is_picture(path: Path) -> bool:
