@@ -175,3 +175,18 @@ def test_frames_that_had_come_before_a_signal_are_still_saved(tmp_path, worker, 
     with os.fdopen(reader) as lines:
         assert len(list(lines)) == 20
     assert process.wait() == 0 and len(list(tmp_path.iterdir())) == 20
+
+
+def test_capture_and_watch_carry_on_when_the_worker_is_killed_and_started_again(serve, launch):
+    first = serve(*BLUR)
+    watch = launch("watch", "--from", first.output, "--json")
+    capture = launch("capture", "sim:rows=96,columns=96", "--to", first.input)
+    watch.expect("deblurred")
+    first.close()
+    lost = int(capture.expect(r"lost frame (\d+)")[1])
+    serve(*BLUR, *first.addresses)
+    watch.expect(r'"missed".*\n.*"deblurred"')
+    assert (capture.stop(), watch.stop()) == (0, 0)
+    events = [json.loads(line) for line in watch.stdout.splitlines()]
+    gap = next(event for event in events if event.get("reason") == "missed")
+    assert gap["seq"] <= lost < gap["seq"] + gap["count"]
