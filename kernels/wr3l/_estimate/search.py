@@ -31,6 +31,15 @@ class MotionEstimate:
 
 
 def search(tiles: Tiles) -> MotionEstimate:
+    """Return the motion of `tiles` or, failing that, of all but their sharp parts, which may be at rest."""
+    whole = _longest(tiles)
+    if whole.confidence >= CONFIDENT or not tiles.leave_out_sharp_parts():
+        return whole
+    rest = _longest(tiles)
+    return rest if rest.confidence >= CONFIDENT else whole
+
+
+def _longest(tiles: Tiles) -> MotionEstimate:
     """Return the longest motion that can be trusted, or else the least doubtful.
 
     The modules of a printed code leave zeros just as motion does, and may leave clearer ones. So each set of zeros is
@@ -73,11 +82,12 @@ def _trust(tiles: Tiles, model: Model, fit: Fit, gain: float) -> float:
     anisotropy, scatter = model.anisotropy(fit.shift), model.scatter(fit)
     tiles_worth = 1 / np.clip(scatter, 0.25, 1)  # the likelihood counts the mean of many tiles as one
     ripple = (smooth.cost - fit.cost) * tiles_worth * np.clip(anisotropy, 1, 4)
+    least_anisotropy = np.interp(length, (6, 10, 20, 30), (2.2, 1.5, 0.6, 0.1))
     marks = (
         (length, SHORTEST - 0.5, SHORTEST + 0.5),
         (gain * tiles_worth, _LEAST_GAIN, 60),  # a smooth spectrum explains a sharp or empty frame as well
         (ripple, 20, 100),  # the grain of a surface leaves a direction but no zeros
-        (anisotropy + min(length, 30) / 20, 1.2, 2),  # a soft lens or small modules dim both directions
+        (anisotropy - least_anisotropy, -0.4, 0.4),  # a soft lens, enlarging and small modules dim both directions
         (-model.roundness(smooth, fit.shift), -0.45, -0.15),  # the zeros of defocus are rings
         (-scatter, -3.8, -2.2),  # a regular pattern is a few peaks, and any zeros fit between them
         (-tiles.steepness(fit.shift), -1.55, -1.25),  # sharp bars have zeros, but edges that motion would have spread

@@ -13,6 +13,7 @@ SIZE = 256
 """The side of a tile and of its transform."""
 
 _MOST = 32  # more tiles cost time and find no more
+_FLAT = 1e-6  # a squared Laplacian below this is rounding
 _STRIDE = 4  # detail is judged on every fourth row and column
 
 
@@ -29,7 +30,15 @@ class Tiles:
         self._pixels = np.stack([_binned(tile, binning) for tile in cut])
         self._weights = np.array([place[0] + 1e-12 for place in chosen])
         self.shape: tuple[int, int] = self._pixels.shape[1:]
+        self._mask: Floats = np.ones_like(self._pixels[:, 1:-1, 1:-1])
         self.brightest = float(np.percentile(self._pixels[:, ::2, ::2], 99.9))
+
+    def leave_out_sharp_parts(self) -> bool:
+        """Mask what is far sharper than most of its tile, such as a rail; return whether that is some, not most."""
+        energy = _smoothed(_smoothed(_laplacian(self._pixels) ** 2, 7), 5)
+        usual = np.array([np.median(tile[tile > _FLAT]) if tile.max() > _FLAT else 1 for tile in energy])
+        self._mask = 1 / (1 + (energy / (9 * usual[:, None, None])) ** 2)
+        return bool(0.6 < self._mask.mean() < 0.998)
 
     def power(self) -> Floats:
         """Return the mean power spectrum, laid out as by `rfft2` and scaled so that white noise gives its variance.
@@ -39,12 +48,14 @@ class Tiles:
         """
         window = np.outer(*(_window(side - 2) for side in self.shape))
         total = np.zeros((SIZE, SIZE // 2 + 1))
-        for f, weight in zip(self._pixels, self._weights / self._weights.sum(), strict=True):
-            laplacian = 4 * f[1:-1, 1:-1] - f[:-2, 1:-1] - f[2:, 1:-1] - f[1:-1, :-2] - f[1:-1, 2:]
-            total += weight * np.abs(np.fft.rfft2(laplacian * window, (SIZE, SIZE))) ** 2
+        live = 0.0  # a masked, clipped or painted area has no noise, and must not water down that of the rest
+        for f, mask, weight in zip(self._pixels, self._mask, self._weights / self._weights.sum(), strict=True):
+            laplacian = _laplacian(f)
+            total += weight * np.abs(np.fft.rfft2(laplacian * mask * window, (SIZE, SIZE))) ** 2
+            live += weight * ((mask * window) ** 2)[_smoothed(laplacian**2, 5) > _FLAT].sum()
         gain = 4 * (np.sin(np.pi * frequencies()) ** 2).sum(axis=-1)
         gain[0, 0] = 1
-        return np.asarray(total / gain**2)
+        return np.asarray(total / gain**2 / max(live, 0.1))
 
     def window_overlap(self, shift: Floats) -> float:
         """Return the window's correlation with itself at `shift`: how much of a ripple in the spectrum it keeps."""
@@ -77,7 +88,7 @@ class Tiles:
             for frequency, side in zip(step * shift / (shift @ shift), window.shape, strict=True)
         )
         share = np.abs(down @ varying @ right.T).max(axis=(1, 2)).sum() / energy.sum()
-        chance = 2 * math.hypot(*shift / self.shape)
+        chance = min(2 * math.hypot(*shift / self.shape), 0.35)
         contrast = np.ptp(np.percentile(f, (0.5, 99.5))) + 1e-9
         return float((share - chance) * np.percentile(np.abs(rise), 99.8) / contrast)
 
@@ -87,7 +98,8 @@ class Tiles:
         f = _binned(self._pixels[:8], step)
         down, right = np.diff(f, axis=1), np.diff(f, axis=2)
         slope = shift[0] * (down[:, :, 1:] + down[:, :, :-1]) + shift[1] * (right[:, 1:] + right[:, :-1])
-        return f, slope / (2 * step), step
+        mask = _binned(np.pad(self._mask[:8], ((0, 0), (1, 1), (1, 1)), "edge"), step)
+        return f, slope / (2 * step) * np.minimum(mask[:, 1:, 1:], mask[:, :-1, :-1]), step
 
 
 def frequencies() -> Floats:
@@ -98,6 +110,19 @@ def frequencies() -> Floats:
 def _window(size: int) -> Floats:
     """Return the sine window of unit energy; no window blunts the zeros of a spectrum less."""
     return np.asarray(np.sin(np.pi * (np.arange(size) + 0.5) / size) * math.sqrt(2 / size))
+
+
+def _laplacian(f: Floats) -> Floats:
+    """Return the Laplacian over the last two axes, without their outermost pixels."""
+    return 4 * f[..., 1:-1, 1:-1] - f[..., :-2, 1:-1] - f[..., 2:, 1:-1] - f[..., 1:-1, :-2] - f[..., 1:-1, 2:]
+
+
+def _smoothed(f: Floats, side: int) -> Floats:
+    """Return the mean of the `side` × `side` pixels around each, over the last two axes."""
+    rows, columns = f.shape[-2:]
+    padded = np.pad(f, [(0, 0)] * (f.ndim - 2) + [(side // 2, side // 2)] * 2, "edge")
+    strips = np.asarray(sum(padded[..., y : y + rows, :] for y in range(side)))
+    return np.asarray(sum(strips[..., x : x + columns] for x in range(side)) / side**2)
 
 
 def _scaled(pixels: NDArray[Any], white_level: float) -> Floats:
