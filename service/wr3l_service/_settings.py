@@ -31,6 +31,11 @@ class Section(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
 
+    @field_validator("method", "boundary", "dtype", "policy", mode="before", check_fields=False)
+    @classmethod
+    def _in_any_case(cls, value: Any) -> Any:
+        return value.strip().lower() if isinstance(value, str) else value
+
     @classmethod
     def is_switch(cls, key: str) -> bool:
         """Whether a setting is on or off, rather than a value."""
@@ -160,7 +165,9 @@ class Service(Section):
     output: str = Field("tcp://127.0.0.1:5556", description="The endpoint that subscribers read from.")
     metrics: str = Field("127.0.0.1:9555", description="The address of /metrics, /healthz and /readyz.")
     cpu: tuple[int, ...] | None = Field(
-        None, description="The core to run on, or one for each thread, such as 2,3; by default the last allowed."
+        None,
+        min_length=1,
+        description="The core to run on, or one for each thread, such as 2,3; by default the last allowed.",
     )
     policy: Literal["latest", "queue"] = Field(
         "latest", description="Under overload: latest serves each stream's newest frame, queue serves all in order."

@@ -84,7 +84,11 @@ def test_a_sender_says_so_when_its_last_frames_were_not_taken(peers, caplog):
 
 def test_a_script_that_never_closes_still_delivers(service, connect, launch):
     _, subscriber = connect(service, "script")
-    script = "import sys, numpy, wr3l_service as s; s.Sender(sys.argv[1], 'script', timeout=60).send(numpy.eye(900, dtype='u1'))"
+    script = """
+import sys, numpy, wr3l_service
+sender = wr3l_service.Sender(sys.argv[1], "script", timeout=60)
+sender.send(numpy.eye(900, dtype="uint8"))
+"""
     assert launch(service.input, program=[sys.executable, "-c", script]).wait() == 0
     assert subscriber.recv(PATIENCE_S).image.shape == (900, 900)
 

@@ -116,6 +116,10 @@ def test_a_misspelt_variable_is_an_error_and_a_stranger_is_not(load, monkeypatch
         load()
 
 
+def test_a_choice_may_be_in_capitals(load):
+    assert load('method = "RRRL"', policy="Queue") == Settings(method="rrrl", policy="queue")
+
+
 def test_a_deep_white_level_plans_for_uint16(load):
     assert load(white_level="4095").expected_dtype == np.uint16
     assert load(white_level="4095", dtype="float32").expected_dtype == np.float32

@@ -90,6 +90,20 @@ def test_frames_lost_with_a_worker_are_reported_and_none_is_delivered_stale(serv
     assert (gap, frame.seq) == (Dropped("cam0", 1, "missed", count=5), 6)
 
 
+def test_subscribers_that_come_and_go_while_the_worker_is_busy_leave_no_trace(serve, connect):
+    service = serve(*BLUR, "--iterations", 300)
+    sender, subscriber = connect(service)
+    for seq in range(3):
+        sender.send(picture(0, (480, 640)))
+        for number in range(30):
+            with closing(Subscriber(service.output, f"passing{number}")) as passing:
+                passing.wait_ready(0.002)
+        assert events(subscriber, 1)[0].seq == seq
+    until(lambda: service.metric("wr3l_subscriptions") == 1)
+    sender, newcomer = connect(service, "cam1")
+    assert sender.send(picture()) == newcomer.recv(PATIENCE_S).seq
+
+
 def test_a_hung_worker_turns_red_and_is_ended(serve):
     service = serve(*NO_BLUR, "--stuck-after-s", 1)
     (monitor,) = service.children()

@@ -97,7 +97,8 @@ class Worker:
         try:
             plan = self._planner.plan_for(Key(image.shape, image.dtype))
             iterations, result = self._iterations(job, plan), plan.lease()
-            self._counters.beat(_GRACE_S_PER_STEP * image.size * (iterations + 1))
+            samples = max(image.size, plan.deblurrer.nbytes // 16)  # a large PSF pads a small frame
+            self._counters.beat(_GRACE_S_PER_STEP * samples * (iterations + 1))
             started = time.monotonic_ns()
             plan.deblurrer(image, result, iterations=iterations)
             ended = time.monotonic_ns()

@@ -32,8 +32,7 @@ class Planner:
         self._counters, self._signals = counters, signals
         self._thread = ThreadPoolExecutor(1, "planner")
         self._reload: Future[Plans] | None = None
-        expected = Key(settings.shape or _ANY_SHAPE, settings.expected_dtype)
-        self._plans = self._wait_for(lambda: Plans(settings).warm([expected]))
+        self._plans = self._wait_for(lambda: Plans(settings).warm([_expected(settings)]))
 
     def plan_for(self, key: Key) -> Plan:
         """Return the plan for a frame, making it on first sight."""
@@ -58,6 +57,10 @@ class Planner:
     def _reloaded(self, keys: list[Key]) -> Plans:
         garbage.collect_old()  # the plans that the last reload replaced
         settings = self._configuration.load()
+        keys = [
+            *(key for key in keys if key not in (_expected(self._at_start), _expected(settings))),
+            _expected(settings),
+        ]
         plans = Plans(settings.model_copy(update={"threads": self._at_start.threads})).warm(keys)
         fixed = Settings.model_fields.keys() - Deblurring.model_fields.keys() | {"threads"}  # it sets the cores
         if changed := sorted(key for key in fixed if getattr(settings, key) != getattr(self._at_start, key)):
@@ -71,3 +74,7 @@ class Planner:
             if self._signals.stop:
                 raise Stopped
         return future.result()
+
+
+def _expected(settings: Settings) -> Key:
+    return Key(settings.shape or _ANY_SHAPE, settings.expected_dtype)
