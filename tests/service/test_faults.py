@@ -28,11 +28,6 @@ import sys, wr3l_service
 for frame in wr3l_service.Subscriber(sys.argv[1]):
     print(frame.meta["camera"], frame.header["worker"], flush=True)
 """
-NEVER_COMPILES = """
-import time, wr3l, wr3l_service._cli
-wr3l.Deblurrer = lambda *arguments, **options: print("compiling", flush=True) or time.sleep(600)
-wr3l_service._cli.main()
-"""
 
 
 def python(script):
@@ -136,14 +131,15 @@ def test_a_signal_to_the_whole_group_ends_it_cleanly(serve, number):
     assert not is_running(monitor)
 
 
-def test_during_a_compile_it_is_healthy_but_not_ready_and_stops_at_once():
+def test_a_cold_compile_says_so_is_healthy_but_not_ready_and_can_be_stopped(tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as probe:
         url = f"http://127.0.0.1:{probe.getsockname()[1]}"
-    with Service(*BLUR, "--metrics", url, program=python(NEVER_COMPILES)) as service:
+    with Service(*BLUR, "--metrics", url, env={"NUMBA_CACHE_DIR": str(tmp_path)}) as service:
         service.expect("compiling")
         service.url = url
         assert (service.get("/healthz")[0], service.get("/readyz")[0]) == (200, 503)
         assert service.stop() == 0
+    assert "ready" not in service.stderr
 
 
 def test_a_reload_loses_no_frame_and_a_bad_file_changes_nothing(serve, tmp_path):

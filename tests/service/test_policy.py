@@ -14,10 +14,10 @@ from wr3l_service._counters import Count, Counters
 from wr3l_service._errors import UserError
 from wr3l_service._logging import BURST, PERIOD_S, ThrottledLog
 from wr3l_service._monitor.watchdog import Watchdog
-from wr3l_service._settings import Deblurring
+from wr3l_service._settings import Settings
 from wr3l_service._wire import Label
 from wr3l_service._worker import pinning, plans
-from wr3l_service._worker.backlog import Backlog, Job
+from wr3l_service._worker.backlog import Backlog, Job, Reprieve
 from wr3l_service._worker.shedding import Cost
 from wr3l_service._worker.streams import SenderClock, Streams
 
@@ -65,6 +65,21 @@ def test_a_fast_stream_gets_no_more_turns_than_a_slow_one(counters):
         served.append((ticket.stream.name, ticket.seq))
         backlog.put(job(streams, "fast"))
     assert served == [("fast", 2), ("slow", 0), ("fast", 4)]
+
+
+@pytest.mark.parametrize(
+    "turns",  # the time, whether a reload runs, whether the worker has caught up, and the answer
+    [
+        [(1, True, True, True), (1.1, True, False, True), (1.2, False, False, True), (1.3, False, True, False)],
+        [(1, True, True, True), (2, True, False, False)],
+        [(1, False, True, False), (1.1, True, False, False)],
+    ],
+    ids=["until it has caught up", "not for long", "not when overloaded anyway"],
+)
+def test_a_reload_supersedes_no_frame(turns):
+    reprieve = Reprieve()
+    for now_s, reloading, caught_up, holds in turns:
+        assert reprieve.holds(now_s, reloading, caught_up.__bool__) == holds
 
 
 def test_a_flood_of_names_is_bounded_everywhere(counters):
@@ -131,19 +146,27 @@ def test_a_subscriber_finds_what_it_missed(second, gap):
 
 
 def test_plans_are_bounded_in_number_and_bytes_and_the_idlest_goes(monkeypatch):
-    cache = plans.Plans(Deblurring(blur_length=3))
+    monkeypatch.setattr(plans.garbage, "collect_old", lambda: None)  # slow in a process as large as pytest
+    cache = plans.Plans(Settings(blur_length=3))
     keys = [plans.Key((8, 8 + n), UINT8) for n in range(_limits.MAX_PLANS + 2)]
     for key in keys:
         cache.add(key)
         cache.get(keys[0])
-    assert set(cache.keys()) == {keys[0], *keys[3:]}
+    assert set(cache.seen()) == {keys[0], *keys[3:]}
     monkeypatch.setattr(plans, "MAX_PLAN_BYTES", 1)
     cache.add(keys[1])
-    assert cache.keys() == [keys[1]]
+    assert cache.seen() == [keys[1]]
+
+
+def test_a_reload_is_refused_for_the_frames_that_come_now_but_not_for_a_stray_one():
+    small, large, longer = plans.Key((8, 80), UINT8), plans.Key((8, 400), UINT8), Settings(blur_length=301)
+    assert plans.Plans(longer).warm([small, large]).seen() == [large]
+    with pytest.raises(UserError, match="psf"):
+        plans.Plans(longer).warm([large, small])
 
 
 def test_an_output_buffer_is_reused_only_once_nobody_holds_it():
-    plan = plans.Plans(Deblurring(blur_length=3)).add(plans.Key((8, 8), UINT8))
+    plan = plans.Plans(Settings(blur_length=3)).add(plans.Key((8, 8), UINT8))
     in_a_queue = plan.lease().data
     address = np.asarray(in_a_queue).ctypes.data
     other = plan.lease()

@@ -62,6 +62,16 @@ def test_every_method_and_kind_of_blur_reaches_the_kernels(tmp_path, connect):
             np.testing.assert_array_equal(subscriber.recv(COMPILE_S).image, expected, err_msg=blur)
 
 
+def test_a_long_blur_needs_no_shape_and_a_frame_that_it_dwarfs_is_refused(serve, connect):
+    sender, subscriber = connect(serve("--blur-length", 301, "--white-level", 4095, "--policy", "queue"))
+    image = picture(0, (8, 400), "uint16") >> 4
+    sender.send(image[:, :80])
+    sender.send(image)
+    refusal, frame = events(subscriber, 2)
+    assert refusal.reason == "failed" and "psf" in refusal.detail
+    np.testing.assert_array_equal(frame.image, wr3l.deblur(image, wr3l.motion_psf(301), white_level=4095))
+
+
 def test_plain_sockets_see_the_documented_messages(service, peers):
     push, sub, image = peers.push(service), peers.sub(service), picture()
     captured = time.time_ns() - 10**9

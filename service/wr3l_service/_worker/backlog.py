@@ -1,5 +1,6 @@
 """The frames that wait for the worker: the newest of each stream, with the streams taking turns."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 from .._limits import MAX_WAITING_STREAMS
@@ -49,3 +50,21 @@ class Backlog:
         job = self._jobs.pop(next(iter(self._jobs)))
         self._bytes -= job.image.nbytes
         return job
+
+
+class Reprieve:
+    """Spares the frames that pile up only because a reload shares the core: they are served in order instead.
+
+    It starts from a moment at which the worker had caught up, so one that is overloaded anyway gets none.
+    """
+
+    _LONGEST_S = 0.5
+
+    def __init__(self) -> None:
+        self._end_s = 0.0
+
+    def holds(self, now_s: float, reloading: bool, caught_up: Callable[[], bool]) -> bool:
+        """Whether to take one frame at a time in this turn."""
+        if (reloading or now_s < self._end_s) and caught_up():
+            self._end_s = now_s + self._LONGEST_S if reloading else 0.0
+        return now_s < self._end_s

@@ -9,7 +9,7 @@ import zmq
 from .._counters import Counters, Vital
 from .._limits import MIB
 from .._settings import Settings
-from .backlog import Backlog, Drop, Job
+from .backlog import Backlog, Drop, Job, Reprieve
 from .inlet import Inlet
 from .outlet import Outlet
 from .planner import Planner, Stopped
@@ -41,6 +41,7 @@ class Worker:
         self._settings, self._inlet, self._outlet = settings, inlet, outlet
         self._planner, self._counters, self._signals = planner, counters, signals
         self._backlog = Backlog(int(settings.max_queued_mb * MIB))
+        self._reprieve = Reprieve()
         self._pace = Pace(longest_s=4 * settings.budget_ms / 1000)
         self._queueing = settings.policy == "queue"
         self._needs_subscriber = (
@@ -63,12 +64,16 @@ class Worker:
                 chores_due = now + _CHORES_EVERY_S
                 self._outlet.warnings.tick()
                 chores()
+            in_order = self._queueing or self._reprieve.holds(now, self._planner.reloading, self._caught_up)
             if self._wait_for_input():
                 # Taking one frame at a time leaves the rest in ZeroMQ's queues, which push back on the senders.
-                self._receive(1 if self._queueing else _MESSAGES_PER_TURN)
+                self._receive(1 if in_order else _MESSAGES_PER_TURN)
             if self._backlog:
                 self._serve(self._backlog.take())
         self._announce_the_rest()
+
+    def _caught_up(self) -> bool:
+        return not (self._backlog or self._inlet.socket.poll(0))
 
     def _wait_for_input(self) -> bool:
         self._poller.register(self._inlet.socket, zmq.POLLIN if self._taking else 0)

@@ -17,7 +17,6 @@ log = logging.getLogger(__name__)
 T = TypeVar("T")
 
 _COMPILE_GRACE_S = 600.0
-_ANY_SHAPE = (64, 64)
 
 
 class Stopped(Exception):
@@ -32,17 +31,22 @@ class Planner:
         self._counters, self._signals = counters, signals
         self._thread = ThreadPoolExecutor(1, "planner")
         self._reload: Future[Plans] | None = None
-        self._plans = self._wait_for(lambda: Plans(settings).warm([_expected(settings)]))
+        self._plans = self._wait_for(lambda: Plans(settings).warm())
 
     def plan_for(self, key: Key) -> Plan:
         """Return the plan for a frame, making it on first sight."""
         return self._plans.get(key) or self._wait_for(lambda: self._plans.add(key))
 
+    @property
+    def reloading(self) -> bool:
+        """Whether new plans are being made."""
+        return self._reload is not None
+
     def follow_reloads(self) -> None:
         """Start a reload if one was asked for, and take over its plans once they are made. Never waits."""
         if self._reload is None and self._signals.reload:
             self._signals.reload = False
-            self._reload = self._thread.submit(self._reloaded, self._plans.keys())
+            self._reload = self._thread.submit(self._reloaded, self._plans.seen())
         if self._reload is None or not self._reload.done():
             return
         if error := self._reload.exception():
@@ -57,10 +61,6 @@ class Planner:
     def _reloaded(self, keys: list[Key]) -> Plans:
         garbage.collect_old()  # the plans that the last reload replaced
         settings = self._configuration.load()
-        keys = [
-            *(key for key in keys if key not in (_expected(self._at_start), _expected(settings))),
-            _expected(settings),
-        ]
         plans = Plans(settings.model_copy(update={"threads": self._at_start.threads})).warm(keys)
         fixed = Settings.model_fields.keys() - Deblurring.model_fields.keys() | {"threads"}  # it sets the cores
         if changed := sorted(key for key in fixed if getattr(settings, key) != getattr(self._at_start, key)):
@@ -74,7 +74,3 @@ class Planner:
             if self._signals.stop:
                 raise Stopped
         return future.result()
-
-
-def _expected(settings: Settings) -> Key:
-    return Key(settings.shape or _ANY_SHAPE, settings.expected_dtype)

@@ -2,18 +2,20 @@
 
 import weakref
 from collections import OrderedDict, deque
-from collections.abc import Iterable
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from .._errors import UserError
 from .._limits import MAX_PLAN_BYTES, MAX_PLANS
-from .._settings import Deblurring
+from .._settings import Deblurring, Settings
 from .._wire import Image
 from . import garbage
 from .shedding import Cost
 
 _SPARE_BUFFERS = 3
+_ANY_SIDE = 64
 
 
 class Key(NamedTuple):
@@ -44,13 +46,15 @@ class Plan:
 class Plans:
     """The plans for one set of settings, bounded in number and in bytes; the longest unused goes first."""
 
-    def __init__(self, settings: Deblurring) -> None:
+    def __init__(self, settings: Settings) -> None:
         self._settings, self._psf = settings, settings.make_psf()
+        any_shape = tuple(max(side, _ANY_SIDE) for side in self._psf.shape)  # one that the PSF fits in
+        self._expected = Key(settings.shape or any_shape, settings.expected_dtype)
         self._plans: OrderedDict[Key, Plan] = OrderedDict()
 
-    def keys(self) -> list[Key]:
-        """Return what is planned for."""
-        return list(self._plans)
+    def seen(self) -> list[Key]:
+        """Return the kinds of frames that have come or were announced, the latest last."""
+        return [key for key in self._plans if self._settings.shape or key != self._expected]
 
     def get(self, key: Key) -> Plan | None:
         """Return a plan if it exists."""
@@ -67,9 +71,14 @@ class Plans:
             garbage.collect_old()
         return plan
 
-    def warm(self, keys: Iterable[Key]) -> "Plans":
-        """Make plans and run each once, so that the first real frame finds its memory mapped."""
-        for key in keys:
-            plan = self.add(key)
-            plan.deblurrer(np.ones(*key), plan.lease(), iterations=min(plan.deblurrer.iterations, 1))
+    def warm(self, seen: Sequence[Key] = ()) -> Self:
+        """Plan for the expected frames and those `seen` before a reload. Of these only the last must suit the blur."""
+        for key in dict.fromkeys([self._expected, *seen]):
+            try:
+                plan = self.add(key)
+            except UserError:
+                if key in (self._expected, *seen[-1:]):
+                    raise
+            else:  # run it once, so that the first real frame finds its memory mapped
+                plan.deblurrer(np.ones(*key), plan.lease(), iterations=min(plan.deblurrer.iterations, 1))
         return self
