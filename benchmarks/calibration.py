@@ -138,7 +138,10 @@ def main():
         right, confident, noise = np.array(rows[name]).T
         shares = " | ".join(f"{share.mean():.0%}" for share in (right, confident, confident * (1 - right)))
         print(f"| {name} | {len(right)} | {shares} | {np.median(noise):.2f} | {false_alarms.get(name, '')} |")
-    print(f"\nMedian time for a frame: {np.median(seconds):.2f} s")
+    large = blurred(np.tile(groups["leaves"][0], (8, 10))[:2092, :2492], by_motion_psf, 27, 90, random)
+    start = time.perf_counter()
+    wr3l.estimate_motion(large)
+    print(f"\nMedian time: {np.median(seconds):.2f} s. For 2448×2048: {time.perf_counter() - start:.2f} s.")
 
 
 if __name__ == "__main__":

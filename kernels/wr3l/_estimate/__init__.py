@@ -26,7 +26,7 @@ def estimate_motion(
 
     A frame is (rows, columns) or (rows, columns, channels), as for `deblur`. `white_level` sets the scale of the
     noise, and is 255, 65535 or 1.0 by dtype. Motion within a hair of an axis is put on it, since that is the fast path.
-    A frame that is sharp, out of focus, featureless or tiny gives a confidence under 0.5.
+    A frame that is sharp, out of focus, featureless, periodic or tiny gives a confidence under 0.5.
     """
     frames = list(image) if isinstance(image, Sequence) and not isinstance(image, str | bytes) else [image]
     if not frames:

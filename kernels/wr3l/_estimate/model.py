@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .products import dot, gram
 from .tiles import SIZE, Floats, Tiles, frequencies
 
 SHORTEST = 3.0
@@ -54,14 +55,14 @@ class Model:
         y, x = np.indices(radius.shape)
         thinned = (radius < 0.2) | ((radius < 0.4) & ((y + x) % 2 == 0)) | ((y % 3 == 0) & (x % 3 == 0))
         self._used = thinned & (radius > 2.5 / SIZE) & ((x > 0) | (y < SIZE // 2))
-        self._k, radius = k[self._used].astype(np.float32), radius[self._used]
+        self._k, radius = k[self._used].astype(np.float32, order="F"), radius[self._used]
         self._rounding = (tiles.brightest / 255) ** 2 / 12 + 1e-12  # whatever is finer than 8 bits is no evidence
         self._power = (tiles.power()[self._used] + self._rounding).astype(np.float32)
         self._floor = float(np.median(self._power[radius > 0.35]))
         self._weight = tiles.shape[0] * tiles.shape[1] / SIZE**2  # the bins of a padded tile are not independent
         self._known_scene = (-2.5 * np.log(radius)).astype(np.float32)
         self._scene_basis = _scene_basis(radius, np.arctan2(self._k[:, 0], self._k[:, 1]))
-        self._noise_basis = np.stack([np.ones_like(radius), 0.5 - radius], axis=1).astype(np.float32)
+        self._noise_basis = np.stack([np.ones_like(radius), 0.5 - radius], axis=1).astype(np.float32, order="F")
         self._prior = np.diag(np.r_[np.zeros(_RADII), np.ones(self._scene_basis.shape[1] - _RADII), 0, 1, 0, 0, 0])
         steps = np.diff(np.eye(_RADII), axis=0)
         self._prior[:_RADII, :_RADII] = steps.T @ steps
@@ -71,10 +72,10 @@ class Model:
         transfer, envelope = (self._transfer(shift, depth) for depth in (0.8, 0))
         signal = np.maximum(self._power - self._floor, 0.3 * self._floor)
         trust = np.clip(1 - 2 * self._floor / self._power, 0.01, 1) * np.minimum(transfer / envelope, 1)
-        weighted = self._scene_basis.T * trust
+        weighted = self._scene_basis * trust[:, None]
         scene = np.linalg.solve(
-            weighted @ self._scene_basis + self._prior[_SCENE, _SCENE],
-            weighted @ (np.log(signal / transfer) - self._known_scene),
+            gram(weighted, self._scene_basis) + self._prior[_SCENE, _SCENE],
+            dot(weighted.T, np.log(signal / transfer) - self._known_scene),
         )
         return self.refine(np.r_[scene, np.log(self._floor), 0, shift, 0.8], steps)
 
@@ -83,7 +84,7 @@ class Model:
         fit = self._evaluate(parameters, deepest)
         for _ in range(steps):
             nudged = (fit.parameters + 0.01 * unit for unit in np.eye(len(parameters))[_SHIFT.start :])
-            slopes = np.stack([self._transfer(p[_SHIFT], p[_DEPTH]) - fit.transfer for p in nudged], axis=1) / 0.01
+            slopes = np.stack([self._transfer(p[_SHIFT], p[_DEPTH]) - fit.transfer for p in nudged]).T / 0.01
             jacobian = np.hstack(
                 [
                     self._scene_basis * (fit.scene * fit.transfer / fit.power)[:, None],
@@ -91,8 +92,8 @@ class Model:
                     slopes * (fit.scene / fit.power)[:, None],
                 ]
             )
-            information = _TAIL / (_TAIL + 2) * (jacobian.T @ jacobian) + self._prior + 0.01 * np.eye(len(parameters))
-            score = _residual(self._power, fit.power) @ jacobian - self._prior @ fit.parameters
+            information = _TAIL / (_TAIL + 2) * gram(jacobian, jacobian) + self._prior + 0.01 * np.eye(len(parameters))
+            score = dot(jacobian.T, _residual(self._power, fit.power)) - self._prior @ fit.parameters
             held = np.zeros(len(parameters))
             held[_SHIFT] = not fit.shift.any()
             held[_DEPTH] = fit.depth == deepest and (score[_DEPTH] > 0 or deepest == 0)
@@ -128,15 +129,20 @@ class Model:
 
     def anisotropy(self, shift: Floats) -> float:
         """Return how much less log power lies on the first zero of `shift` than on the same line turned by 90°."""
-        along, across = np.abs(self._k @ shift), np.abs(self._k @ [shift[1], -shift[0]])
+        along, across = np.abs(dot(self._k, shift)), np.abs(dot(self._k, shift[::-1] * (1, -1)))
         zero, turned = (self._power[(np.abs(a - 1) < 0.15) & (b < 0.7)] for a, b in ((along, across), (across, along)))
         return float(np.log(turned).mean() - np.log(zero).mean()) if zero.size and turned.size else 0.0
+
+    def side_lobe_gain(self, smooth: Fit, fit: Fit) -> float:
+        """Return the log-likelihood that `fit` gains on the fit without zeros, beyond its first zero."""
+        gains = _costs(self._power, smooth.power) - _costs(self._power, fit.power)
+        return float(self._weight * gains[np.abs(dot(self._k, fit.shift)) > 1.15].sum())
 
     def roundness(self, smooth: Fit, shift: Floats) -> float:
         """Return the ripple that the fit without zeros leaves in other directions, over that along `shift`."""
         turned = complex(*shift) * np.exp(1j * np.pi * np.arange(12) / 12)
-        waves = np.cos(2 * np.pi * self._k @ np.stack([turned.real, turned.imag]).astype(np.float32))
-        ripples = -((1 - smooth.noise / smooth.power) * _residual(self._power, smooth.power)) @ waves
+        waves = np.cos(2 * np.pi * dot(self._k, np.stack([turned.real, turned.imag]).astype(np.float32)))
+        ripples = dot(waves.T, (smooth.noise / smooth.power - 1) * _residual(self._power, smooth.power))
         return float(np.median(ripples[2:-1]) / max(ripples[0], 1e-9))
 
     def scatter(self, fit: Fit) -> float:
@@ -157,20 +163,25 @@ class Model:
     def _evaluate(self, parameters: Floats, deepest: float) -> Fit:
         parameters = np.r_[parameters[:_DEPTH], parameters[_DEPTH].clip(0, deepest)]
         single = parameters.astype(np.float32)
-        scene = np.exp((self._scene_basis @ single[_SCENE] + self._known_scene).clip(-40, 40))
-        noise = np.exp((self._noise_basis @ single[_NOISE]).clip(-40, 40))
+        scene = np.exp((dot(self._scene_basis, single[_SCENE]) + self._known_scene).clip(-40, 40))
+        noise = np.exp(dot(self._noise_basis, single[_NOISE]).clip(-40, 40))
         transfer = self._transfer(parameters[_SHIFT], parameters[_DEPTH])
         power = scene * transfer + noise
-        costs = np.log(power) + (_TAIL + 1) * np.log1p(self._power / power / _TAIL)
+        costs = _costs(self._power, power)
         cost = self._weight * (costs.sum(dtype=np.float64) + parameters @ self._prior @ parameters / 2)
         return Fit(parameters, float(cost), scene, transfer, noise, power)
 
     def _transfer(self, shift: Floats, depth: float) -> Floats:
         """Return sinc²(k · shift), its ripple beyond the main lobe cut to `depth` and blunted by the window."""
         fill = 1 - float(depth) * self._tiles.window_overlap(shift)
-        x = np.abs(np.pi * (self._k @ shift.astype(np.float32))) + 1e-4
+        x = np.abs(np.pi * dot(self._k, shift.astype(np.float32))) + 1e-4
         sine, square = np.sin(x) ** 2, x * x
         return np.asarray(sine / square + fill * (0.5 - sine) * square / (square * square + 16))
+
+
+def _costs(seen: Floats, predicted: Floats) -> Floats:
+    """Return each bin's negative log-likelihood."""
+    return np.asarray(np.log(predicted) + (_TAIL + 1) * np.log1p(seen / predicted / _TAIL))
 
 
 def _residual(seen: Floats, predicted: Floats) -> Floats:
@@ -185,4 +196,4 @@ def _scene_basis(radius: Floats, direction: Floats) -> Floats:
     turns = (direction[:, None] / np.pi - np.arange(_DIRECTIONS) / _DIRECTIONS + 0.5) % 1 - 0.5
     hats = np.maximum(1 - np.abs(np.hstack([rings, turns * _DIRECTIONS])), 0)
     slopes = [wave(n * direction) * (2 * log - 1) for n in (2, 4) for wave in (np.cos, np.sin)]
-    return np.column_stack([hats, *slopes]).astype(np.float32)
+    return np.column_stack([hats, *slopes]).astype(np.float32, order="F")

@@ -87,6 +87,7 @@ def _trust(tiles: Tiles, model: Model, fit: Fit, gain: float) -> float:
         (length, SHORTEST - 0.5, SHORTEST + 0.5),
         (gain * tiles_worth, _LEAST_GAIN, 60),  # a smooth spectrum explains a sharp or empty frame as well
         (ripple, 20, 100),  # the grain of a surface leaves a direction but no zeros
+        (model.side_lobe_gain(smooth, fit) * tiles_worth, 1, 8),  # a smooth grain fades out and does not come back
         (anisotropy - least_anisotropy, -0.4, 0.4),  # a soft lens, enlarging and small modules dim both directions
         (-model.roundness(smooth, fit.shift), -0.45, -0.15),  # the zeros of defocus are rings
         (-scatter, -3.8, -2.2),  # a regular pattern is a few peaks, and any zeros fit between them

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .products import dot
+
 Floats = NDArray[np.floating[Any]]
 
 SIZE = 256
@@ -87,7 +89,7 @@ class Tiles:
             np.exp(2j * np.pi * np.outer(frequency + np.linspace(-1, 1, 5) / side, np.arange(side)))
             for frequency, side in zip(step * shift / (shift @ shift), window.shape, strict=True)
         )
-        share = np.abs(down @ varying @ right.T).max(axis=(1, 2)).sum() / energy.sum()
+        share = np.abs(dot(dot(varying, right.T).mT, down.T)).max(axis=(1, 2)).sum() / energy.sum()
         chance = min(2 * math.hypot(*shift / self.shape), 0.35)
         contrast = np.ptp(np.percentile(f, (0.5, 99.5))) + 1e-9
         return float((share - chance) * np.percentile(np.abs(rise), 99.8) / contrast)
@@ -138,7 +140,7 @@ def _details(plane: NDArray[Any], white_level: float, rows: int, columns: int) -
         starts.append(np.linspace(0, side - size, math.ceil(3 * (side - size) / size) + 1, dtype=int))
         inside = (_STRIDE * (np.arange(samples) + 0.5) - starts[-1][:, None]) / size
         windows.append(np.sin(np.pi * inside.clip(0, 1)) ** 2)
-    details = np.sqrt(windows[0] @ energy @ windows[1].T)
+    details = np.sqrt(dot(dot(windows[0], energy), windows[1].T))
     return [(float(detail), starts[0][i], starts[1][j]) for (i, j), detail in np.ndenumerate(details)]
 
 

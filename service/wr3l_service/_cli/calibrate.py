@@ -84,7 +84,9 @@ def command(
     if as_json:
         print_line(json.dumps(found | report | {"sheet": target and str(target)}))
     else:
-        print_line(f"# wr3l calibrate: confidence {report['confidence']:.2f}, from {len(used)} frame(s)")
+        print_line(
+            f"# wr3l calibrate: confidence {report['confidence']:.2f}, from {len(used)} of {len(images)} frame(s)"
+        )
         for key, value in found.items():
             print_line(f"{key} = {json.dumps(value)}")
     if target:
