@@ -1,0 +1,106 @@
+"""What a PSF's values say about the blur: its path, its reach, and the way in which it runs."""
+
+from bisect import bisect_left
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ._psf import Psf, normalised
+
+_SMOOTH: list[int] = sorted(
+    2**a * 3**b * 5**c for a in range(26) for b in range(17) for c in range(12) if 2**a * 3**b * 5**c <= 2**25
+)
+_NEGLIGIBLE = 1e-9  # a tap this far below the largest is rounding error, not blur
+
+
+class Step(NamedTuple):
+    """A move from one pixel to another, and the most that a blurred scene can change over it, as a share of white."""
+
+    along: int
+    across: int
+    slope: float
+
+
+class Blur:
+    """A PSF cut to odd sides around its centre, and turned so that it runs mostly along axis 0.
+
+    A line is a column of the frame or, if `transposed`, a row.
+    """
+
+    def __init__(self, psf: ArrayLike) -> None:
+        self.psf = np.array(psf) if isinstance(psf, np.ndarray) else normalised(psf)
+        """The PSF as it was given."""
+        taps = _centred(normalised(self.psf))
+        if 1 in taps.shape:
+            self.transposed = taps.shape[1] > 1
+            shares = (1.0, 0.0)
+        else:
+            variances = _variance(taps.sum(axis=1)), _variance(taps.sum(axis=0))
+            self.transposed = variances[1] > variances[0] + 1e-9
+            minor = (min(variances) + 1e-12) / (sum(variances) + 2e-12)
+            shares = (1 - minor, minor)
+        self.taps: Psf = taps.T if self.transposed else taps
+        self.reach = (self.taps.shape[0] // 2, self.taps.shape[1] // 2)
+        self.shares = shares
+        """How much of the blur runs along the lines, and how much across them."""
+        self.path = "fourier2d" if self.reach[1] else "box" if _is_box(self.taps[:, 0]) else "fourier1d"
+
+    @cached_property
+    def is_streak(self) -> bool:
+        """Whether a point is drawn out along its own line, and hardly across."""
+        return self.reach[1] == 0 or bool(self.taps[:, self.reach[1]].sum() > 0.95)
+
+    @cached_property
+    def gentlest(self) -> Step:
+        """The short step over which a blurred scene changes least."""
+        if self.path == "box":
+            return Step(1, 0, float(self.taps[self.reach[0], 0]))
+        moves = [(1, 0)] if self.is_streak else [(1, 0), *((along, 1) for along in (1, -1, 2, -2, 3, -3, 4, -4))]
+        padded = np.pad(self.taps, ((0, 4), (0, 1)))
+        steps = [Step(*move, float(np.abs(padded - np.roll(padded, move, (0, 1))).sum() / 2)) for move in moves]
+        return min(steps, key=lambda step: round(step.slope, 6))
+
+
+def canvas_size(size: int, reach: int) -> int:
+    """The length to which the free boundary extends a side: room for a gentle ramp, and quick to transform."""
+    return smooth_size(size + 4 * reach + 4)
+
+
+def smooth_size(least: int) -> int:
+    """The first length from `least` on that has no prime factor above 5."""
+    return _SMOOTH[bisect_left(_SMOOTH, least)]
+
+
+@lru_cache(maxsize=64)
+def ramp(gap: int) -> NDArray[np.float64]:
+    """The weight of the first pixel in each of the `gap` pixels that lead from the last one round to it."""
+    x = np.arange(1, gap + 1) / (gap + 1)
+    return x * x * (3 - 2 * x)
+
+
+def _centred(psf: Psf) -> Psf:
+    """Drop the empty rim of `psf`, and pad it so that its centre is the middle of odd sides."""
+    used = psf > _NEGLIGIBLE * psf.max()
+    if psf.shape[0] % 2 and psf.shape[1] % 2 and used.all():
+        return psf
+    offsets = [index - side // 2 for index, side in zip(np.nonzero(used), psf.shape, strict=True)]
+    reach = [int(np.abs(offset).max()) for offset in offsets]
+    taps = np.zeros([2 * r + 1 for r in reach])
+    taps[offsets[0] + reach[0], offsets[1] + reach[1]] = psf[used]
+    return np.asarray(taps / taps.sum())
+
+
+def _variance(weights: NDArray[np.float64]) -> float:
+    places = np.arange(weights.size)
+    return float(weights @ (places - weights @ places) ** 2)
+
+
+def _is_box(taps: NDArray[np.float64]) -> bool:
+    """Whether the taps are even, but for a first and a last one that may be lighter."""
+    if taps.size == 1:
+        return True
+    inner = taps[1:-1]
+    high = inner.max()
+    return bool(inner.min() >= high * (1 - 1e-6) > 0 and max(taps[0], taps[-1]) <= high * (1 + 1e-6))

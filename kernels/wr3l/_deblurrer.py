@@ -1,0 +1,204 @@
+"""`Deblurrer`, the plan, and `deblur`, which makes one and uses it once."""
+
+import threading
+from collections.abc import Sequence
+from dataclasses import asdict
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike, NDArray
+
+from . import _frames
+from ._blur import Blur
+from ._checks import integer
+from ._methods import recipe
+from ._options import Options
+
+
+class Deblurrer:
+    """A plan for frames of one shape and dtype: the kernels, twiddles, PSF transform and buffers, made once.
+
+    The keywords are those of `deblur`. A plan pickles. Threads may share one, and then take turns.
+    """
+
+    def __init__(
+        self,
+        shape: Sequence[int],
+        dtype: DTypeLike,
+        psf: ArrayLike,
+        *,
+        method: str = "wr3l",
+        iterations: int | None = None,
+        noise: float = 2.0,
+        wiener_k: float | None = None,
+        alpha: float | None = None,
+        boundary: str = "free",
+        white_level: float | None = None,
+        gamma: float = 1.0,
+        threads: int = 1,
+    ) -> None:
+        self._shape, self._dtype = _frames.checked_shape(shape), _frames.checked_dtype(dtype)
+        self._options = Options(method, iterations, noise, wiener_k, alpha, boundary, white_level, gamma, threads)
+        self._recipe = recipe(self._options)
+        self._white = self._options.white_level or _frames.WHITE[self._dtype.name]
+        if self._dtype.kind == "u":
+            _frames.check_range(1.0, self._white, self._options.gamma)
+        blur = self._checked(psf)
+
+        from ._tuned.engine import Engine  # loads numba
+
+        self._plane_dtype = np.dtype(self._dtype.name if self._dtype.kind == "u" else np.float32)
+        self._engine = Engine(self._shape[:2], self._plane_dtype, self._white, self._options, self._recipe)
+        self._lock = threading.Lock()
+        if blur.reach == (0, 0):  # a belt that stands still will start: have the kernels ready
+            self._engine.set_blur(Blur(np.ones((3, 1))))
+        self._adopt(blur)
+        if self._plane_dtype != self._dtype or self._shape[2:] > (1,):
+            self._stage("in"), self._stage("out")
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of the frames."""
+        return self._shape
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        """The dtype of the frames."""
+        return self._dtype
+
+    @property
+    def path(self) -> str:
+        """ "box", "fourier1d" or "fourier2d", by the PSF's values. It decides the speed, not the picture."""
+        return self._blur.path
+
+    @property
+    def iterations(self) -> int:
+        """The iterations that a frame gets."""
+        return self._recipe.iterations
+
+    @property
+    def nbytes(self) -> int:
+        """The memory that the plan's buffers hold."""
+        return self._engine.workspace.nbytes
+
+    def set_psf(self, psf: ArrayLike) -> None:
+        """Change the blur. A new length reuses the buffers and compiles nothing. A bad PSF leaves the old in force."""
+        blur = self._checked(psf)
+        with self._lock:
+            self._adopt(blur)
+
+    def __call__(
+        self, image: NDArray[Any], out: NDArray[Any] | None = None, *, iterations: int | None = None
+    ) -> NDArray[Any]:
+        """Deblur `image` into `out`, or into a new array. `iterations` runs fewer than planned, for this frame."""
+        _frames.check_array("image", image, self._shape, self._dtype)
+        planned = self._recipe.iterations
+        iterations = planned if iterations is None else integer("iterations", iterations, 0, planned)
+        if out is None:
+            out = np.empty(self._shape, self._dtype)
+        else:
+            _frames.check_array("out", out, self._shape, self._dtype)
+            if not out.flags.writeable:
+                raise ValueError("out is read-only")
+            if np.may_share_memory(image, out) and image.__array_interface__ != out.__array_interface__:
+                image = image.copy()  # or one channel's result could overwrite another's pixels
+
+        planes = [(image, out)]
+        if image.ndim == 3:
+            colours = 1 if self._shape[2] < 3 else 3
+            planes = [(image[..., c], out[..., c]) for c in range(colours)]
+        if self._dtype.kind == "f":
+            for plane, _ in planes:
+                _frames.check_values(plane, self._white, self._options.gamma)
+        with self._lock:
+            for plane, target in planes:
+                self._deblur_plane(plane, target, iterations)
+        if self._shape[2:] in ((2,), (4,)):
+            out[..., -1] = image[..., -1]
+        return out
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return partial(Deblurrer, **asdict(self._options)), (self._shape, self._dtype, self._blur.psf)
+
+    def __repr__(self) -> str:
+        return f"<Deblurrer {self._options.method} on the {self.path} path, for {self._shape} {self._dtype}>"
+
+    def _checked(self, psf: ArrayLike) -> Blur:
+        blur = Blur(psf)
+        _frames.check_fit(blur, self._shape)
+        return blur
+
+    def _adopt(self, blur: Blur) -> None:
+        if blur.reach != (0, 0):
+            self._engine.set_blur(blur)
+        self._blur = blur
+
+    def _deblur_plane(self, plane: NDArray[Any], out: NDArray[Any], iterations: int) -> None:
+        """The kernels take contiguous planes of their own dtypes; any other goes through a staging buffer."""
+        if self._blur.reach == (0, 0):
+            np.copyto(out, plane)
+            return
+        source, target = plane, out
+        if not (plane.flags.c_contiguous and plane.dtype == self._plane_dtype) or np.may_share_memory(plane, out):
+            np.copyto(source := self._stage("in"), plane)
+        if not (out.flags.c_contiguous and out.dtype == self._plane_dtype):
+            target = self._stage("out")
+        self._engine.run(source, target, iterations)
+        if target is not out:
+            np.copyto(out, target)
+
+    def _stage(self, name: str) -> NDArray[Any]:
+        return self._engine.workspace.take(name, *self._shape[:2], dtype=self._plane_dtype)
+
+
+def deblur(
+    image: ArrayLike,
+    psf: ArrayLike,
+    *,
+    method: str = "wr3l",
+    iterations: int | None = None,
+    noise: float = 2.0,
+    wiener_k: float | None = None,
+    alpha: float | None = None,
+    boundary: str = "free",
+    white_level: float | None = None,
+    gamma: float = 1.0,
+    threads: int = 1,
+) -> NDArray[Any]:
+    """Estimate the sharp u from image = u ∗ psf + noise, in the shape and dtype of `image`.
+
+    The default method is WR³L, a Wiener filter and then robust, regularised Richardson-Lucy: Welk, Raudaschl,
+    Schwarzbauer, Erler and Läuter, "Fast and Robust Linear Motion Deblurring". For many frames, use `Deblurrer`.
+
+    Args:
+        image: (rows, columns) or (rows, columns, channels) of uint8, uint16, float32 or float64. The last of two or
+            four channels is alpha, and is copied. Integer results are rounded, and saturate at 0 and the white
+            level; floats are not clipped.
+        psf: a 2D array with its centre at `size // 2`. It is normalised.
+        method: "wr3l", "wiener", "rl", "rrrl", "wyyz", "kf" or "tv".
+        iterations: by default 5 for wr3l, 30 for rl and rrrl, 6 for wyyz and kf, and 10 for tv.
+        noise: the sensor's standard deviation on the 0–255 scale. It sets the regularisation.
+        wiener_k: a constant K for the Wiener filter, in place of the one that follows from `noise`.
+        alpha: the weight of the regulariser, likewise. For wyyz and kf it is 1/λ.
+        boundary: "free" lets the scene go on past the frame; "periodic" wraps it round, as the paper does.
+        white_level: the value of white, if it is not 255, 65535 or 1.0 by dtype.
+        gamma: the exponent that makes the pixels linear in light, such as 2.2. The result is encoded back.
+        threads: threads that share the frame. The picture does not depend on it.
+    """
+    frame = np.asarray(image)
+    plan = Deblurrer(
+        frame.shape,
+        frame.dtype,
+        psf,
+        method=method,
+        iterations=iterations,
+        noise=noise,
+        wiener_k=wiener_k,
+        alpha=alpha,
+        boundary=boundary,
+        white_level=white_level,
+        gamma=gamma,
+        threads=threads,
+    )
+    return plan(frame)

@@ -1,0 +1,72 @@
+"""Checks on frames. Each error names the argument and what would do."""
+
+from collections.abc import Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from ._blur import Blur
+
+WHITE = {"uint8": 255.0, "uint16": 65535.0, "float32": 1.0, "float64": 1.0}
+"""The pixel types, each with its usual value of white."""
+
+MAX_SIDE = 2**20
+_MOST_WHITES = 1e6  # beyond this, float32 sums lose the dark pixels of a line
+_ALWAYS_FITS = 65
+
+
+def checked_shape(shape: Sequence[int]) -> tuple[int, ...]:
+    if not isinstance(shape, Sequence) or not all(isinstance(side, Integral) for side in shape):
+        raise TypeError(f"shape must be a tuple of whole numbers, not {shape!r}")
+    sides = tuple(int(side) for side in shape)
+    if len(sides) not in (2, 3):
+        raise ValueError(f"the image's shape must be (rows, columns) or (rows, columns, channels), not {sides}")
+    if min(sides) < 1:
+        raise ValueError(f"the image is empty: its shape is {sides}")
+    if max(sides) > MAX_SIDE:
+        raise ValueError(f"the image's shape {sides} is too large: a side may be {MAX_SIDE} at most")
+    if len(sides) == 3 and sides[2] > 4:
+        raise ValueError(f"the image's shape {sides} has {sides[2]} channels; they come last, and number 1 to 4")
+    return sides
+
+
+def checked_dtype(dtype: DTypeLike) -> np.dtype[Any]:
+    try:
+        result = np.dtype(dtype)
+    except TypeError:
+        raise TypeError(f"dtype must be one of {', '.join(WHITE)}, not {dtype!r}") from None
+    if result.name not in WHITE:
+        raise TypeError(f"the image's dtype must be one of {', '.join(WHITE)}, not {result}")
+    return result
+
+
+def check_array(name: str, array: object, shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:
+    """Check that `array` is a frame of a plan."""
+    if not isinstance(array, np.ndarray):
+        raise TypeError(f"{name} must be a numpy array, not {type(array).__name__}")
+    if array.shape != shape:
+        raise ValueError(f"{name} has shape {array.shape}, but the plan is for {shape}")
+    if array.dtype != dtype:
+        raise TypeError(f"{name} has dtype {array.dtype}, but the plan is for {dtype}")
+
+
+def check_values(plane: NDArray[Any], white: float, gamma: float) -> None:
+    """Check that a plane of floats can be deblurred."""
+    low, high = float(plane.min()), float(plane.max())
+    if not np.isfinite([low, high]).all():
+        raise ValueError("image holds NaN or infinity; every pixel must be finite")
+    check_range(max(-low, high), white, gamma)
+
+
+def check_range(largest: float, white: float, gamma: float) -> None:
+    if largest > white * _MOST_WHITES ** (1 / max(gamma, 1)):
+        raise ValueError(f"image values reach {largest:g}, far beyond a white_level of {white:g}; raise white_level")
+
+
+def check_fit(blur: Blur, shape: tuple[int, ...]) -> None:
+    """Refuse a long PSF that is larger than the frame: it is a mistake, and its margins would dwarf the frame."""
+    sides = blur.taps.shape[:: -1 if blur.transposed else 1]
+    if any(side > max(room + 1, _ALWAYS_FITS) for side, room in zip(sides, shape, strict=False)):
+        raise ValueError(f"psf is too large: its shape {sides} does not fit in the image's, {shape[:2]}")

@@ -1,0 +1,40 @@
+"""The keywords of `deblur` and `Deblurrer`, checked."""
+
+from dataclasses import dataclass
+
+from ._checks import choice, integer, number
+
+METHODS = ("wr3l", "wiener", "rl", "rrrl", "wyyz", "kf", "tv")
+MAX_ITERATIONS = 1000
+MAX_THREADS = 64
+
+
+@dataclass(frozen=True)
+class Options:
+    """What the user chose; `None` leaves a value to the method."""
+
+    method: str = "wr3l"
+    iterations: int | None = None
+    noise: float = 2.0
+    wiener_k: float | None = None
+    alpha: float | None = None
+    boundary: str = "free"
+    white_level: float | None = None
+    gamma: float = 1.0
+    threads: int = 1
+
+    def __post_init__(self) -> None:
+        choice("method", self.method, METHODS)
+        choice("boundary", self.boundary, ("free", "periodic"))
+        checked: dict[str, float] = {
+            "noise": number("noise", self.noise, 0, 255),
+            "gamma": number("gamma", self.gamma, 0.2, 5),
+            "threads": integer("threads", self.threads, 1, MAX_THREADS),
+        }
+        if self.iterations is not None:
+            checked["iterations"] = integer("iterations", self.iterations, 0, MAX_ITERATIONS)
+        for name, low, high in (("wiener_k", 0, 1e3), ("alpha", 0, 1e3), ("white_level", 1e-20, 1e20)):
+            if getattr(self, name) is not None:
+                checked[name] = number(name, getattr(self, name), low, high)
+        for name, value in checked.items():  # plain Python numbers, whatever numpy type came in
+            object.__setattr__(self, name, value)

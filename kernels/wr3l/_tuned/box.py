@@ -1,0 +1,98 @@
+"""Convolution with a box by running sums, and the whole RRRL iteration fused round it."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+from .._psf import Psf
+from .compiler import Struct, routine
+from .rrrl import Diffusion, Rrrl, updated, weights
+from .staging import Array, Index, Number, Value, Variable, either, loop, minimum, value
+
+_RESTART = 1024  # float32 sums drift, the more so after a very bright pixel, so they start afresh this often
+
+
+class Box(NamedTuple):
+    """Even taps, of which the first and the last may be lighter."""
+
+    span: Struct
+    """The distance from the first tap to the last."""
+    tap: Struct
+    has_light_ends: Struct
+    first_lack: Struct
+    """What the first tap lacks, as a share of a whole one."""
+    last_lack: Struct
+
+    def reflected(self) -> "Box":
+        return self._replace(first_lack=self.last_lack, last_lack=self.first_lack)
+
+
+def plan_box(taps: Psf) -> Box:
+    tap = float(taps[len(taps) // 2])
+    lacks = 1 - float(taps[0]) / tap, 1 - float(taps[-1]) / tap
+    return Box(len(taps) - 1, tap, max(lacks) > 1e-6, *lacks)
+
+
+def ring_size(box: Box) -> int:
+    """The length of the ring that `box_iteration` needs: a power of two, so that a mask wraps its index."""
+    return 2 << int(box.span).bit_length()
+
+
+class _Window:
+    """A running sum. It starts from `term(start)` and the `span − 1` terms after it."""
+
+    def __init__(self, box: Box, term: Callable[[Value], Value], start: Index, base: Number = 0.0) -> None:
+        self._box, self._sum = box, Variable(base)
+        for k in loop(start, start + box.span):
+            self._sum.set(self._sum.get() + term(k))
+
+    def slide(self, entering: Value, leaving: Value, light_ends: bool) -> Value:
+        """The sum from `leaving` to `entering`, weighted as the taps from the last to the first."""
+        total = self._sum.get() + Value(entering.ir)  # not fused: what leaves later must be what enters now
+        self._sum.set(total - leaving)
+        return total - entering * self._box.first_lack - leaving * self._box.last_lack if light_ends else total
+
+
+def _stretches(count: Value) -> Iterator[tuple[Value, Value]]:
+    for start in loop(0, count, _RESTART):
+        yield start, minimum(start + _RESTART, count)
+
+
+@routine
+def box_convolve(x: Array, box: Box, out: Array, count: Value) -> None:
+    """out[i] = Σ h[k] · x[i + span − k]."""
+    for start, stop in _stretches(count):
+        window = _Window(box, x.__getitem__, start)
+        for i in loop(start, stop):
+            out[i] = window.slide(x[i + box.span], x[i], True) * box.tap
+
+
+@routine
+def box_iteration(
+    u: Array, following: Array, f: Array, ring: Array, carry: Array, length: Value, box: Box, c: Rrrl
+) -> None:
+    """Advance a strip by one iteration under the free boundary, in one walk that reads and writes u once.
+
+    f[i] sees u[i] to u[i + span], so once it is weighed, u[i] has all its data and is updated on the spot. The
+    weights wait in a ring, within the L1 cache, until they leave the sums.
+    """
+    c = c._replace(alpha=c.alpha / box.tap, damping=c.damping / box.tap)  # so that the sums need no scaling
+    mask = ring.shape[0] - 1
+    for k in loop(0, 2 * box.span):
+        ring[mask - k] = 0.0
+    for light_ends in either(box.has_light_ends):
+        diffusion = Diffusion(u.__getitem__, following, carry, length + box.span, c, False)
+        for start, stop in _stretches(length):
+            blurred = _Window(box, u.__getitem__, start)
+            above = _Window(box.reflected(), lambda k: ring[2 * k & mask], start - box.span)
+            below = _Window(box.reflected(), lambda k: ring[(2 * k & mask) + 1], start - box.span, c.damping)
+            tail = stop + box.span * (stop // length)
+            for seen, first, last in ((True, start, stop), (False, stop, tail)):
+                for i in loop(first, last):
+                    at = diffusion.step(i)
+                    a = b = value(0.0)
+                    if seen:
+                        a, b = weights(f[i], blurred.slide(u[i + box.span], at.u, light_ends) * box.tap, c, False)
+                    new, old = 2 * i & mask, 2 * (i - box.span) & mask
+                    sums = above.slide(a, ring[old], light_ends), below.slide(b, ring[old + 1], light_ends)
+                    ring[new], ring[new + 1] = a, b
+                    u[i] = updated(at, *sums, c, False)

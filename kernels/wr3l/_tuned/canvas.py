@@ -1,0 +1,220 @@
+"""The whole canvas as planes of strips, and the sweeps that all methods on planes share."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+from . import lines
+from .across import gather, scatter
+from .butterflies import Complex, Pair, pair
+from .compiler import Struct, routine
+from .fft import Fft, forward, inverse
+from .lanes import lane_numbers, shifted
+from .machine import LANES
+from .mending import Mending, despiked, paint_glints
+from .pixels import Layout, read_strip, write_strip
+from .staging import Array, Index, Value, clip, either, loop, maximum, minimum, select, when
+from .team import barrier
+from .wiener import wiener_gain
+
+
+class Spectrum(NamedTuple):
+    """The 2D FFT of the canvas, and the tables that are laid out like its result."""
+
+    along: Fft
+    across: Fft
+    groups: Struct
+    transfer: Struct
+    roughness_along: Struct
+    roughness_across: Struct
+    penalty_along: Struct
+    penalty_across: Struct
+    scale: Struct
+    """What makes forward and inverse cancel."""
+    wiener_scale: Struct
+
+
+class Part(NamedTuple):
+    """One thread's place in the team, and its own buffers."""
+
+    number: Struct
+    parts: Struct
+    team: Struct
+    lines: Struct
+    strips: Struct
+    carry: Struct
+    fft_scratch: Struct
+
+
+class Canvas(NamedTuple):
+    """The frame lies at `margin` along the lines and `first_line` across. x and y are for transforms."""
+
+    layout: Layout
+    margin: Struct
+    first_line: Struct
+    ramp_along: Struct
+    ramp_across: Struct
+    mending: Mending
+    filters: Struct
+    taps: Struct
+    spectrum: Spectrum
+    f: Struct
+    u: Struct
+    x: Struct
+    y: Struct
+    glints: Struct
+    has_glints: Struct
+    part: Part
+
+    @property
+    def size(self) -> Value:
+        """The length of a line of the canvas."""
+        size: Value = self.spectrum.along.size
+        return size
+
+    def share(self, count: Value) -> tuple[Value, Value]:
+        """This thread's range among `count` things."""
+        return count * self.part.number // self.part.parts, count * (self.part.number + 1) // self.part.parts
+
+    def band(self) -> tuple[Value, Value]:
+        """This thread's first strip, and the one after its last."""
+        first, stop = self.share(self.f.shape[0] // 2)
+        return 2 * first, 2 * stop
+
+    def pairs(self) -> Iterator[Value]:
+        """The first strip of each of this thread's pairs."""
+        return loop(*self.band(), 2)
+
+    def groups(self) -> Iterator[Value]:
+        """This thread's groups of frequencies, between two barriers."""
+        self.wait()
+        yield from loop(*self.share(self.spectrum.groups.shape[0]))
+        self.wait()
+
+    def wait(self) -> None:
+        barrier(self.part.team, self.part.parts)
+
+    def seen(self, k: Value) -> Value:
+        """The lanes of strip `k` that lie in the frame."""
+        start = k * LANES - self.first_line
+        return (lane_numbers(start) >= 0.0) & (lane_numbers(start - self.layout.lines) < 0.0)
+
+    def line(self, plane: Array, number: Index) -> Callable[[Index], Value]:
+        """Reads one line of a plane into every lane."""
+        floats, lane = plane.row(number // LANES).floats(), number % LANES
+        return lambda i: floats[i * LANES + lane]
+
+    def forward(self, plane: Array, k: Value) -> None:
+        forward(self.spectrum.along, pair(plane, k), pair(self.part.fft_scratch))
+
+    def inverse(self, plane: Array, k: Value) -> None:
+        inverse(self.spectrum.along, pair(plane, k), pair(self.part.fft_scratch))
+
+    def forward_across(self, line: Pair) -> None:
+        forward(self.spectrum.across, line, pair(self.part.fft_scratch))
+
+    def inverse_across(self, line: Pair) -> None:
+        inverse(self.spectrum.across, line, pair(self.part.fft_scratch))
+
+    def gather(self, plane: Array, group: Value, line: Pair) -> None:
+        gather(plane, self.spectrum.groups.row(group), line)
+
+    def scatter(self, line: Pair, group: Value, plane: Array) -> None:
+        scatter(line, self.spectrum.across.size, self.spectrum.groups.row(group), plane)
+
+    def transfer(self, group: Value) -> Pair:
+        return pair(self.spectrum.transfer.row(group))
+
+    def filter_across(self, plane: Array, group: Value, gain: Callable[[Value, Complex], Complex]) -> None:
+        """Multiply a group's part of the 2D spectrum by `gain(place, the PSF's transform there)`."""
+        line, transfer = pair(self.part.lines), self.transfer(group)
+        self.gather(plane, group, line)
+        self.forward_across(line)
+        for i in loop(0, self.spectrum.across.size):
+            line.put(i, line.at(i) * gain(i, transfer.at(i)).scaled(self.spectrum.scale))
+        self.inverse_across(line)
+        self.scatter(line, group, plane)
+
+
+@routine
+def transform_psf(c: Canvas) -> None:
+    """Fill `spectrum.transfer`."""
+    rows, columns = c.taps.shape
+    for k in loop(0, c.x.shape[0]):
+        lines.fill(c.x.row(k), 0, c.size, 0.0)
+    for i in loop(0, rows):
+        for j in loop(0, columns):
+            place, line = _wrapped(i, rows, c.size), _wrapped(j, columns, c.spectrum.across.size)
+            floats, at = c.x.row(line // LANES).floats(), place * LANES + line % LANES
+            floats[at] = floats[at] + 0.5 * c.taps.row(i)[j]  # `gather` doubles
+    for k in c.pairs():
+        c.forward(c.x, k)
+    for group in c.groups():
+        c.gather(c.x, group, c.transfer(group))
+        c.forward_across(c.transfer(group))
+
+
+def _wrapped(tap: Value, taps: Value, size: Value) -> Value:
+    return (tap + (taps // 2) * (size - 1)) % size
+
+
+@routine
+def load(c: Canvas, source: Array) -> None:
+    """Read the frame into f, mend and extend it, and put the first estimate in u."""
+    _read(c, source)
+    c.wait()
+    first, last = c.line(c.f, c.first_line), c.line(c.f, c.first_line + c.layout.lines - 1)
+    for k in c.pairs():
+        for j in loop(k, k + 2):
+            f, u, seen, ramp = c.f.row(j), c.u.row(j), c.seen(j), c.ramp_across[j]
+            for i in loop(0, c.size):
+                f[i] = u[i] = select(seen, f[i], last(i) + ramp * (first(i) - last(i)))
+        with when(c.filters):
+            c.forward(c.u, k)
+    for group in c.groups():
+        with when(c.filters):
+            c.filter_across(c.u, group, _wiener(c.spectrum, group))
+    for k in c.pairs():
+        with when(c.filters):
+            c.inverse(c.u, k)
+
+
+def _wiener(s: Spectrum, group: Value) -> Callable[[Value, Complex], Complex]:
+    along = s.penalty_along[group]
+    return lambda i, h: wiener_gain(h, along + s.penalty_across[i], s.wiener_scale)
+
+
+def _read(c: Canvas, source: Array) -> None:
+    length, mending = c.layout.length, c.mending
+    for k in loop(*c.band()):
+        start = k * LANES - c.first_line
+        c.has_glints[k] = 0
+        with when((start + LANES >= 0) & (start <= c.layout.lines)):  # in the frame, or next to it
+            for neighbours_first in either(mending.across_lines):
+                raw = (c.x if neighbours_first else c.f).row(k).skip(c.margin)
+                read_strip(source, c.layout, start, raw)
+                if not neighbours_first:
+                    found = c.has_glints.skip(k)
+                    lines.mend_and_copy(
+                        raw, raw, length, lines.NO_FLOOR, mending, c.glints.row(k), found, c.part.strips.row(0)
+                    )
+    c.wait()
+    for k in loop(*c.band()):
+        with when(mending.across_lines):
+            f = c.f.row(k).skip(c.margin)
+            left, x, right = (c.x.row(clip(k + j, 0, c.x.shape[0] - 1)).skip(c.margin) for j in (-1, 0, 1))
+            for i in loop(0, length):
+                back, on = (clip(i + sign * mending.step_along, 0, length - 1) for sign in (-1, 1))
+                f[i] = despiked(shifted(left[back], x[back], LANES - 1), x[i], shifted(x[on], right[on], 1), mending)
+        lines.extend(c.f.row(k), c.margin, length, c.ramp_along)
+
+
+@routine
+def store(c: Canvas, target: Array) -> None:
+    """Write the frame's part of u."""
+    first, stop = c.band()
+    end = (c.first_line + c.layout.lines + (LANES - 1)) // LANES
+    for k in loop(maximum(first, c.first_line // LANES), minimum(stop, end)):
+        u = c.u.row(k).skip(c.margin)
+        with when(c.has_glints[k] > 0):
+            paint_glints(u, c.layout.length, c.mending, c.glints.row(k))
+        write_strip(u, c.layout, k * LANES - c.first_line, target)

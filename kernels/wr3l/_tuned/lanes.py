@@ -1,0 +1,124 @@
+"""Vector operations beyond arithmetic: estimates, logarithms, and moves between lanes."""
+
+import math
+from collections.abc import Sequence
+
+from llvmlite import ir
+
+from .machine import AVX, AVX512, LANES
+from .staging import FLOATS, INT, Array, Index, Value, builder, call, clip, select, shuffle, splat, value
+
+_INTS = ir.VectorType(ir.IntType(32), LANES)
+
+
+def sqrt(x: Value) -> Value:
+    return Value(call(f"llvm.sqrt.v{LANES}f32", FLOATS, x.ir))
+
+
+def reciprocal(x: Value, exact: bool = False) -> Value:
+    """1/x, to 12 bits or more unless `exact`."""
+    return _estimate("rcp", x) if AVX and not exact else 1.0 / x
+
+
+def rsqrt(x: Value, exact: bool = False) -> Value:
+    """1/√x, to 12 bits or more unless `exact`."""
+    return _estimate("rsqrt", x) if AVX and not exact else 1.0 / sqrt(x)
+
+
+def _estimate(name: str, x: Value) -> Value:
+    if AVX512:
+        return Value(call(f"llvm.x86.avx512.{name}14.ps.512", FLOATS, x.ir, x.ir, ir.IntType(16)(-1)))
+    return Value(call(f"llvm.x86.avx.{name}.ps.256", FLOATS, x.ir))
+
+
+def log(x: Value) -> Value:
+    """ln x, for x > 0: the exponent, and the series of 2·artanh for a mantissa between √½ and √2."""
+    bits = Value(builder().bitcast(x.ir, _INTS))
+    exponent = (bits - 0x3F3504F3) >> 23
+    mantissa = Value(builder().bitcast((bits - (exponent << 23)).ir, FLOATS))
+    z = (mantissa - 1.0) / (mantissa + 1.0)
+    series = _polynomial(z * z, [2 / n for n in (1, 3, 5, 7, 9)])
+    return z * series + Value(builder().sitofp(exponent.ir, FLOATS)) * math.log(2)
+
+
+def power(x: Value, exponent: Value | float) -> Value:
+    """x to the `exponent`, for x > 0, within float32's range."""
+    y = clip(log(x) * exponent * (1 / math.log(2)), -126.0, 126.0) + 127.0
+    whole = Value(builder().fptosi((y + 0.5).ir, _INTS))
+    rest = y - Value(builder().sitofp(whole.ir, FLOATS))
+    series = _polynomial(rest, [math.log(2) ** n / math.factorial(n) for n in range(7)])
+    return series * Value(builder().bitcast((whole << 23).ir, FLOATS))
+
+
+def _polynomial(x: Value, coefficients: Sequence[float]) -> Value:
+    result = value(coefficients[-1])
+    for coefficient in coefficients[-2::-1]:
+        result = result * x + coefficient
+    return result
+
+
+def as_float(i: Value) -> Value:
+    """An integer, as a float in every lane."""
+    return splat(builder().sitofp(i.ir, FLOATS.element))
+
+
+def lane_numbers(first: Index = 0) -> Value:
+    """first, first + 1, … as floats."""
+    return Value(ir.Constant(FLOATS, [float(lane) for lane in range(LANES)])) + as_float(value(first))
+
+
+def any_lane(mask: Value) -> Value:
+    """Whether a comparison of vectors holds in some lane."""
+    return ~Value(builder().bitcast(mask.ir, ir.IntType(LANES))).equals(0)
+
+
+def pick(x: Value, lane: Value) -> Value:
+    """One lane of `x`, in every lane."""
+    return splat(builder().extract_element(x.ir, builder().trunc(lane.ir, ir.IntType(32))))
+
+
+def shifted(x: Value, following: Value, by: int) -> Value:
+    """The lanes of `x` from lane `by` on, filled up from `following`."""
+    return shuffle(x, following, range(by, by + LANES))
+
+
+def hand_on(x: Value, carry: Array, i: Value) -> Value:
+    """Move every lane of `x` up by one. The last goes to `carry[i]`, whose old value becomes the first."""
+    rotated = shifted(x, x, LANES - 1)
+    first = carry[i]
+    carry[i] = rotated
+    return select(lane_numbers() < 0.5, first, rotated)
+
+
+def transposed(rows: Sequence[Value]) -> list[Value]:
+    """Transpose LANES vectors, by shuffles that x86 and ARM have: first within groups of four lanes, then of groups."""
+    vectors = list(rows)
+    for block in range(0, LANES, 4):
+        a, b, c, d = vectors[block : block + 4]
+        (low, high), (low2, high2) = _zipped(a, b, 1), _zipped(c, d, 1)
+        vectors[block : block + 4] = *_zipped(low, low2, 2), *_zipped(high, high2, 2)
+    for k in range(4):
+        quads = vectors[k::4]
+        for _ in range(LANES.bit_length() - 3):
+            halves = [_unzipped_quads(a, b) for a, b in zip(quads[::2], quads[1::2], strict=True)]
+            quads = [half[parity] for parity in (0, 1) for half in halves]
+        vectors[k::4] = quads
+    return vectors
+
+
+def _zipped(a: Value, b: Value, width: int) -> list[Value]:
+    """Within each group of four lanes, interleave runs of `width` from the low halves, and from the high halves."""
+    picks = [0, LANES, 1, LANES + 1] if width == 1 else [0, 1, LANES, LANES + 1]
+    return [shuffle(a, b, [group + half + p for group in range(0, LANES, 4) for p in picks]) for half in (0, 2)]
+
+
+def _unzipped_quads(a: Value, b: Value) -> list[Value]:
+    """The even groups of four lanes from `a` and `b`, and the odd ones."""
+    return [shuffle(a, b, [g + k for g in range(start, 2 * LANES, 8) for k in range(4)]) for start in (0, 4)]
+
+
+def prefetch(array: Array, i: Value, for_writing: bool = False) -> None:
+    """Ask for an element's cache line. The index may be out of range."""
+    address = builder().gep(array.pointer, [i.ir if isinstance(i, Value) else INT(i)])
+    hints = (ir.IntType(32)(hint) for hint in (int(for_writing), 3, 1))
+    call("llvm.prefetch.p0", ir.VoidType(), builder().bitcast(address, ir.IntType(8).as_pointer()), *hints)

@@ -1,0 +1,70 @@
+"""Small steps along the lines of a strip: copies, margins and direct convolution."""
+
+from .compiler import routine
+from .lanes import any_lane
+from .mending import Mending, mend_strip
+from .staging import Array, Index, Number, Value, Variable, loop, maximum, when
+
+NO_FLOOR = -3e38
+
+DIRECT_BLOCK = 8
+"""`direct_convolve` writes whole blocks of this many places, and reads as far beyond the end."""
+
+
+@routine
+def fill(x: Array, start: Index, stop: Index, level: Number) -> None:
+    for i in loop(start, stop):
+        x[i] = level
+
+
+@routine
+def copy(source: Array, target: Array, count: Index, floor: Number = NO_FLOOR) -> None:
+    """Copy, raising values to `floor`."""
+    for i in loop(0, count):
+        target[i] = maximum(source[i], floor)
+
+
+@routine
+def mend_and_copy(
+    u: Array, f: Array, length: Value, floor: Number, c: Mending, glints: Array, found: Array, scratch: Array
+) -> None:
+    """Mend the strip `u` and copy it to `f`. The copy looks out for a steep step; most strips have none."""
+    steepest, before = Variable(0.0), Variable(u[0])
+    for i in loop(0, length):
+        steepest.set(maximum(abs(u[i] - before.swap(u[i])), steepest.get()))
+        f[i] = maximum(u[i], floor)
+    found[0] = 0
+    with when(c.along_lines & any_lane(steepest.get() > c.limit)):
+        mend_strip(u, length, c, glints, found, scratch)
+        copy(u, f, length, floor)
+
+
+@routine
+def extend(u: Array, margin: Value, length: Value, ramp: Array) -> None:
+    """Lead from the last of `length` places after `margin` round to the first, through the places of `ramp`."""
+    last, after = u[margin + length - 1], ramp.shape[0] - margin
+    rise = u[margin] - last
+    for k in loop(0, after):
+        u[margin + length + k] = last + ramp[k] * rise
+    for k in loop(0, margin):
+        u[k] = last + ramp[after + k] * rise
+
+
+@routine
+def wrap(x: Array, margin: Value, length: Value) -> None:
+    """Repeat `length` places periodically into the `margin` on both sides."""
+    for k in loop(0, margin):
+        x[margin + length + k] = x[margin + k]
+        x[margin - 1 - k] = x[margin + length - 1 - k]
+
+
+@routine
+def direct_convolve(x: Array, taps: Array, out: Array, count: Value) -> None:
+    """out[i] = Σ taps[k] · x[i + k]. A block of sums stays in registers, which hides the latency of the additions."""
+    for i in loop(0, count, DIRECT_BLOCK):
+        sums = [Variable(0.0) for _ in range(DIRECT_BLOCK)]
+        for k in loop(0, taps.shape[0]):
+            for j, total in enumerate(sums):
+                total.set(total.get() + taps[k] * x[i + k + j])
+        for j, total in enumerate(sums):
+            out[i + j] = total.get()

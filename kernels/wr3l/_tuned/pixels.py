@@ -1,0 +1,142 @@
+"""Between a frame's pixels and strips of grey values.
+
+A strip is LANES neighbouring lines, one to a lane. For vertical blur that is a run of columns, read as it lies. For
+horizontal blur it is a run of rows, transposed in registers a square at a time. Everything else sees only strips.
+"""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from llvmlite import ir
+
+from .compiler import Struct, routine
+from .lanes import power, prefetch, transposed
+from .machine import LANES
+from .staging import FLOATS, INT, Array, Value, builder, clip, either, loop, maximum, minimum, select, splat, when
+
+_TYPES = {1: ir.IntType(8), 2: ir.IntType(16), 4: ir.FloatType()}
+_ROWS_AHEAD = 16
+
+
+class Layout(NamedTuple):
+    """How the pixels of a C-contiguous frame of uint8, uint16 or float32 become grey values."""
+
+    length: Struct
+    lines: Struct
+    transposed: Struct
+    itemsize: Struct
+    white: Struct
+    highest: Struct
+    """Where an integer result saturates."""
+    gamma: Struct
+    pedestal: Struct
+
+
+@routine
+def read_strip(frame: Array, layout: Layout, first_line: Value, strip: Array) -> None:
+    """Fill `strip` from the lines that begin at `first_line`. Lines outside the frame repeat its edge."""
+    scale: Value = 255.0 / layout.white
+    offset = select(_is_linear(layout), layout.pedestal, 0.0)
+    for size, whole in _cases(layout, first_line):
+
+        def grey(place: Value, lanes: int = LANES, size: int = size) -> Value:
+            return _load(frame, place, size, lanes) * scale + offset
+
+        if not whole:
+            for lane in loop(0, LANES):
+                line = clip(first_line + lane, 0, layout.lines - 1)
+                for i in loop(0, layout.length):
+                    strip.floats()[i * LANES + lane] = grey(_place(layout, line, i), 1)
+            continue
+        for in_rows in either(layout.transposed):
+            if in_rows:
+                for i, places in _squares(layout, first_line):
+                    for k, vector in enumerate(transposed([grey(place) for place in places])):
+                        strip[i + k] = vector
+            else:
+                for i in loop(0, layout.length):
+                    prefetch(frame, ((i + _ROWS_AHEAD) * layout.lines + first_line + (LANES - 1)) * size)
+                    strip[i] = grey(i * layout.lines + first_line)
+    with when(~_is_linear(layout)):
+        for i in loop(0, layout.length):
+            strip[i] = _curve(strip[i], layout.gamma) + layout.pedestal
+
+
+@routine
+def write_strip(strip: Array, layout: Layout, first_line: Value, frame: Array) -> None:
+    """Write those lines of `strip` that lie in the frame, rounded and saturated if it holds integers."""
+    with when(~_is_linear(layout)):
+        for i in loop(0, layout.length):
+            strip[i] = _curve(strip[i] - layout.pedestal, 1.0 / layout.gamma) + layout.pedestal
+    scale = layout.white / 255.0
+    offset = select(layout.itemsize < 4, 0.5, 0.0) - layout.pedestal * scale
+    for size, whole in _cases(layout, first_line):
+
+        def put(place: Value, grey: Value, lanes: int = LANES, size: int = size) -> None:
+            level = grey * scale + offset
+            _store(frame, place, size, lanes, level if size == 4 else clip(level, 0.0, layout.highest))
+
+        if not whole:
+            for line in loop(maximum(first_line, 0), minimum(first_line + LANES, layout.lines)):
+                for i in loop(0, layout.length):
+                    put(_place(layout, line, i), strip.floats()[i * LANES + line - first_line], 1)
+            continue
+        for in_rows in either(layout.transposed):
+            if in_rows:
+                for i, places in _squares(layout, first_line):
+                    for place, vector in zip(places, transposed([strip[i + k] for k in range(LANES)]), strict=True):
+                        put(place, vector)
+            else:
+                for i in loop(0, layout.length):
+                    prefetch(frame, ((i + _ROWS_AHEAD) * layout.lines + first_line + (LANES - 1)) * size, True)
+                    put(i * layout.lines + first_line, strip[i])
+
+
+def _is_linear(layout: Layout) -> Value:
+    return Value(builder().extract_element(layout.gamma.equals(1.0).ir, INT(0)))
+
+
+def _curve(grey: Value, exponent: Value) -> Value:
+    return select(grey > 1e-20, 255.0 * power(maximum(grey, 1e-20) * (1 / 255), exponent), 0.0)
+
+
+def _cases(layout: Layout, first_line: Value) -> Iterator[tuple[int, bool]]:
+    """Specialise on the size of a pixel, and on whether whole vectors fit in the frame."""
+    fits = (first_line >= 0) & (first_line + LANES <= layout.lines) & (layout.length >= LANES)
+    for size in _TYPES:
+        with when(layout.itemsize.equals(size)):
+            for whole in either(fits):
+                yield size, whole
+
+
+def _squares(layout: Layout, first_line: Value) -> Iterator[tuple[Value, list[Value]]]:
+    """Where each square begins in the strip, and its rows in the frame. The last overlaps the one before."""
+    for start in loop(0, layout.length, LANES):
+        i = minimum(start, layout.length - LANES)
+        yield i, [(first_line + k) * layout.length + i for k in range(LANES)]
+
+
+def _place(layout: Layout, line: Value, i: Value) -> Value:
+    return select(layout.transposed, line * layout.length + i, i * layout.lines + line)
+
+
+def _pointer(frame: Array, place: Value, size: int, lanes: int) -> Any:
+    return builder().bitcast(frame.address(place * size, lanes * size), _shaped(_TYPES[size], lanes).as_pointer())
+
+
+def _shaped(element: Any, lanes: int) -> Any:
+    return element if lanes == 1 else ir.VectorType(element, lanes)
+
+
+def _load(frame: Array, place: Value, size: int, lanes: int) -> Value:
+    loaded = builder().load(_pointer(frame, place, size, lanes), align=1)
+    if size < 4:
+        loaded = builder().uitofp(loaded, _shaped(FLOATS.element, lanes))
+    return splat(loaded) if lanes == 1 else Value(loaded)
+
+
+def _store(frame: Array, place: Value, size: int, lanes: int, level: Value) -> None:
+    stored = builder().extract_element(level.ir, INT(0)) if lanes == 1 else level.ir
+    if size < 4:
+        stored = builder().trunc(builder().fptosi(stored, _shaped(ir.IntType(32), lanes)), _shaped(_TYPES[size], lanes))
+    builder().store(stored, _pointer(frame, place, size, lanes), align=1)

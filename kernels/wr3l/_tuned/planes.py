@@ -1,0 +1,100 @@
+"""The plan for whatever cannot stream: blur in two dimensions, long profiles, and the splitting methods.
+
+The whole canvas is in memory. Threads share each sweep over it, and meet at barriers inside the kernel.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._blur import Blur, canvas_size, ramp
+from .._methods import Recipe, Splitting, Wiener
+from .across import plan_groups
+from .canvas import Canvas, Part, Spectrum
+from .fft import plan_fft, scratch_size
+from .machine import LANES, VECTOR
+from .mending import plan_mending
+from .pixels import Layout
+from .plane_lucy import lucy_on_planes
+from .plane_splitting import plan_split, splitting_on_planes
+from .rrrl import plan_rrrl
+from .team import Team
+from .wiener import roughness
+from .workspace import NO_FRAME, Workspace, staggered
+
+
+class Planes:
+    """The plan for any blur and any method."""
+
+    def __init__(self, layout: Layout, blur: Blur, method: Recipe, team: Team, space: Workspace) -> None:
+        margin, first_line = (0, 0) if method.periodic else blur.reach
+        size, count = layout.length, layout.lines
+        if not method.periodic:
+            size, count = canvas_size(size, margin), canvas_size(count, first_line)
+        strips, row = 2 * -(-count // (2 * LANES)), staggered(size)
+        line = staggered(strips * LANES)
+        self.parts = max(1, min(team.size, strips // 4))
+
+        ramp_across = np.zeros(strips * LANES)
+        ramp_across[:count] = np.roll(np.append(np.zeros(layout.lines), ramp(count - layout.lines)), first_line)
+        shared = (
+            layout,
+            margin,
+            first_line,
+            ramp(size - layout.length).astype(np.float32),
+            _vectors(ramp_across),
+            plan_mending(blur, method, layout.pedestal),
+            method.start is not None,
+            np.ascontiguousarray(blur.taps, np.float32),
+            _spectrum(size, count, line, blur, method.start or Wiener(0.0), space),
+            *(space.take(name, strips, row) for name in ("f plane", "u plane", "x plane", "y plane")),
+            space.take("glint plane", strips, layout.length * (method.mending_slack is not None and blur.is_streak)),
+            space.take("glint flags", strips, dtype=np.int64),
+        )
+        parts = [
+            Part(
+                number,
+                self.parts,
+                team.state,
+                space.take(("lines", number), 4, line),
+                space.take(("scratch", number), 1, size),
+                space.take(("carries", number), 2, size + 1, dtype=np.float32),
+                space.take(("fft", number), 2, max(scratch_size(size), scratch_size(count))),
+            )
+            for number in range(self.parts)
+        ]
+        self._canvases = [Canvas._make((*shared, part)) for part in parts]
+
+        self._constants: tuple[Any, ...]
+        if isinstance(method.refine, Splitting):
+            v = space.take("v planes", strips, 2, row * (method.refine.prior == "tv"))
+            self._kernel, self._constants = splitting_on_planes, plan_split(method.refine, method.iterations, v)
+        else:
+            self._kernel, self._constants = lucy_on_planes, plan_rrrl(method.refine)
+        self._kernel(Canvas._make((*shared, parts[0]._replace(parts=1))), self._constants, *NO_FRAME, 0)
+
+    def run(self, part: int, source: NDArray[np.uint8], target: NDArray[np.uint8], iterations: int) -> None:
+        """Deblur one thread's share of the frame."""
+        self._kernel(self._canvases[part], self._constants, source, target, iterations)
+
+
+def _spectrum(size: int, count: int, line: int, blur: Blur, wiener: Wiener, space: Workspace) -> Spectrum:
+    groups = plan_groups(size)
+    places = groups[:, 0]
+    return Spectrum(
+        plan_fft(size)[0],
+        plan_fft(count)[0],
+        groups,
+        space.take("transfer", len(groups), 2, line),
+        _vectors(roughness(size)[places]),
+        roughness(count),
+        _vectors(wiener.k * blur.shares[0] * roughness(size, wiener.power)[places]),
+        wiener.k * blur.shares[1] * roughness(count, wiener.power),
+        1 / (2 * size * count),
+        wiener.scale,
+    )
+
+
+def _vectors(floats: NDArray[Any]) -> NDArray[Any]:
+    return np.ascontiguousarray(floats, np.float32).reshape(-1).view(VECTOR)

@@ -1,0 +1,149 @@
+"""The parts of a Richardson-Lucy iteration that do not depend on how the convolutions are done.
+
+The update is written as a correction, u += u · (A + αD) / (B − α·min(D, 0)) with A = (W·(f − s)/s) ∗ h* and
+B = W ∗ h*. It equals the paper's, and the error of a 12-bit reciprocal then touches only the correction.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+from .._methods import FLOOR, Lucy
+from .compiler import Struct, routine
+from .lanes import hand_on, lane_numbers, log, reciprocal, rsqrt, shifted
+from .lines import NO_FLOOR
+from .machine import LANES
+from .staging import Array, Index, Value, Variable, either, loop, maximum, minimum, select
+
+
+class Rrrl(NamedTuple):
+    """The constants, scaled for a weight W = 1/√(2r + weight_eps)."""
+
+    alpha: Struct
+    damping: Struct
+    weight_eps: Struct
+    edge_eps: Struct
+    data_floor: Struct
+    first_floor: Struct
+    floor: Struct
+    robustness: Struct
+    exact: Struct
+    """Without a pedestal f/s spans decades, and takes the true logarithm and true divisions."""
+
+
+def plan_rrrl(c: Lucy | None) -> Rrrl:
+    if c is None:  # the Wiener filter alone has no floor
+        return Rrrl(0.0, 0.0, 0.0, 0.0, NO_FLOOR, NO_FLOOR, NO_FLOOR, 0.0, True)
+    scale, weight_eps = (math.sqrt(0.5), 2 * c.weight_eps) if c.robust else (1.0, 1.0)
+    return Rrrl(
+        c.alpha * scale,
+        c.damping * scale,
+        weight_eps,
+        4 * c.edge_eps,
+        FLOOR,
+        max(c.floor, FLOOR),
+        c.floor,
+        float(c.robust),
+        not c.pedestal,
+    )
+
+
+def weights(f: Value, s: Value, c: Rrrl, exact: bool) -> tuple[Value, Value]:
+    """W · (f − s)/s, and W."""
+    if exact:
+        s = maximum(s, c.floor)
+    residual = f - s
+    relative = residual * reciprocal(s, exact)
+    twice_r = 2.0 * c.robustness * maximum(f * log(f / s) - residual, 0.0) if exact else residual * relative
+    w = rsqrt(twice_r + c.weight_eps, exact)
+    return w * relative, w
+
+
+class Place(NamedTuple):
+    """What the diffusion knows of a place."""
+
+    u: Value
+    d: Value
+    half_g: Value
+
+
+def updated(at: Place, above: Value, below: Value, c: Rrrl, exact: bool) -> Value:
+    """The next u, from A, and B with the damping in it."""
+    below = below - c.alpha * minimum(at.d, 0.0) if exact else maximum(below, at.u * (8.0 * c.alpha) * at.half_g)
+    return maximum(at.u + at.u * reciprocal(below, exact) * (above + c.alpha * at.d), c.floor)
+
+
+class Diffusion:
+    """Walks along a strip and gives u and D at each place. u may be overwritten behind it.
+
+    g is computed one line to the right, from the strip and the first two lines of the next. So all that a strip
+    needs of the one before, whose u is gone by then, is two floats a place: g of its own first line and the flux
+    into it. They wait in `carry`. Each flux is computed once, and serves the pixels on both sides.
+    """
+
+    def __init__(
+        self, u: Callable[[Index], Value], following: Array, carry: Array, count: Value, c: Rrrl, exact: bool
+    ) -> None:
+        self._u, self._following, self._last, self._c, self._exact = u, following, count - 1, c, exact
+        self._g_carry, self._flux_carry = carry.row(0), carry.row(1)
+        first, right = u(0), shifted(u(0), following[0], 1)
+        self._ahead, self._right_ahead, self._right = Variable(first), Variable(right), Variable(right)
+        self._here, self._g, self._partial = Variable(first), Variable(0.0), Variable(0.0)
+        self.step(count * 0 - 1)
+
+    def step(self, i: Value) -> Place:
+        """Go on to `i`, the place after that of the last call."""
+        far = minimum(i + 2, self._last)
+        ahead = self._ahead.swap(self._u(far))
+        right_far = shifted(self._ahead.get(), self._following[far], 1)
+        right_ahead = self._right_ahead.swap(right_far)
+        along = right_far - self._right.swap(right_ahead)
+        across = shifted(ahead, self._following[minimum(i + 1, self._last)], 2) - ahead
+        g_right = rsqrt(across * across + (along * along + self._c.edge_eps), self._exact)  # g/2: two add up to a mean
+        g_ahead = hand_on(g_right, self._g_carry, i + 1)
+        flux_right = (g_ahead + g_right) * self._step(ahead, right_ahead)
+        flux_left = hand_on(flux_right, self._flux_carry, i + 1)
+
+        here, g = self._here.swap(ahead), self._g.swap(g_ahead)
+        flux_ahead = (g + g_ahead) * self._step(here, ahead)
+        return Place(here, self._partial.swap(flux_right - flux_left - flux_ahead) + flux_ahead, g)
+
+    def _step(self, start: Value, end: Value) -> Value:
+        """With the paper's constants the diffusion would grow float32's rounding errors into a chequerboard."""
+        return select(abs(end - start) > 2e-3, end - start, 0.0) if self._exact else end - start
+
+
+@routine
+def prime(before: Array | None, u: Array, carry: Array, count: Value, c: Rrrl) -> None:
+    """Fill `carry` for a first strip `u`, from the strip `before` or, at the frame's edge, from its own first line."""
+    source = (lambda i: u.floats()[i * LANES]) if before is None else before.__getitem__
+    for exact in either(c.exact):
+        diffusion = Diffusion(source, u, carry, count, c, exact)
+        for i in loop(0, count):
+            diffusion.step(i)
+
+
+@routine
+def repeat_edge(u: Array, beyond: Array, count: Value, lines: Value) -> None:
+    """Copy the last of a last strip's `lines` to the lanes after it, and to the strip `beyond`."""
+    inside = lane_numbers(0 - lines) < 0.0
+    for i in loop(0, count):
+        edge = u.floats()[i * LANES + lines - 1]
+        u[i], beyond[i] = select(inside, u[i], edge), edge
+
+
+@routine
+def weigh(f: Array, s: Array, w: Array, count: Value, seen: Value, c: Rrrl) -> None:
+    """Turn `s` into W · (f − s)/s and fill `w` with W; both are 0 in lanes that are not `seen`."""
+    for exact in either(c.exact):
+        for i in loop(0, count):
+            s[i], w[i] = (select(seen, x, 0.0) for x in weights(f[i], s[i], c, exact))
+
+
+@routine
+def update(u: Array, following: Array, above: Array, below: Array, carry: Array, count: Value, c: Rrrl) -> None:
+    """Advance a strip by one iteration, given A and B."""
+    for exact in either(c.exact):
+        diffusion = Diffusion(u.__getitem__, following, carry, count, c, exact)
+        for i in loop(0, count):
+            u[i] = updated(diffusion.step(i), above[i], below[i] + c.damping, c, exact)

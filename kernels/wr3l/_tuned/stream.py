@@ -1,0 +1,234 @@
+"""The `box` and `fourier1d` paths: the frame streams through the cache once, a strip at a time.
+
+The Wiener filter and the convolutions stay within a strip, and only the diffusion looks at its neighbours. So the
+iterations follow each other as a wavefront: when strip k has been read and filtered, strip k − 1 gets its first
+iteration, k − 2 its second, and so on, and the strip that has had its last is written. Only the strips in between
+exist, in a ring. A thread takes a band of strips, and computes a rim of its neighbours' too, so it never waits.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._blur import Blur, canvas_size, ramp
+from .._methods import Recipe, Splitting, Wiener
+from . import lines
+from .box import Box, box_convolve, box_iteration, plan_box, ring_size
+from .butterflies import pair
+from .compiler import Struct, kernel, routine
+from .fft import Fft, filter_lines, forward, plan_fft, scratch_size
+from .lanes import lane_numbers
+from .machine import LANES
+from .mending import Mending, paint_glints, plan_mending
+from .pixels import Layout, read_strip, write_strip
+from .rrrl import Rrrl, plan_rrrl, prime, repeat_edge, update, weigh
+from .staging import Array, Value, either, loop, maximum, minimum, select, when
+from .team import Team
+from .wiener import roughness, wiener_gain
+from .workspace import NO_FRAME, Workspace, staggered
+
+MOST_DIRECT_TAPS = 95
+"""Up to here, direct sums beat the 2D FFT of `planes`."""
+
+
+class _Plan(NamedTuple):
+    layout: Layout
+    periodic: Struct
+    reach: Struct
+    ramp: Struct
+    mending: Mending
+    filters: Struct
+    fft: Fft
+    gain: Struct
+    is_box: Struct
+    box: Box
+    taps: Struct
+    """The PSF reflected, and as it is."""
+    rrrl: Rrrl
+
+
+class _Buffers(NamedTuple):
+    u: Struct
+    """The ring of strips. The frame begins at the place `reach`."""
+    f: Struct
+    glints: Struct
+    has_glints: Struct
+    carries: Struct
+    weights: Struct
+    scratch: Struct
+    fft_scratch: Struct
+
+
+class Stream:
+    """The plan for Wiener and Richardson-Lucy along an axis."""
+
+    def __init__(self, layout: Layout, blur: Blur, method: Recipe, team: Team, space: Workspace) -> None:
+        assert not isinstance(method.refine, Splitting)
+        wiener = method.start or Wiener(0.0)
+        length, reach, taps = layout.length, blur.reach[0], blur.taps[:, 0]
+        size = length if method.periodic else canvas_size(length, reach)
+        box = plan_box(taps)
+        self._plan = _Plan(
+            layout,
+            method.periodic,
+            reach,
+            ramp(size - length).astype(np.float32),
+            plan_mending(blur, method, layout.pedestal),
+            method.start is not None,
+            plan_fft(size)[0],
+            space.take("gain", 2, size, dtype=np.float32),
+            blur.path == "box",
+            box,
+            np.array([taps[::-1], taps], np.float32),
+            plan_rrrl(method.refine),
+        )
+
+        self._strips = -(-layout.lines // LANES)
+        self.parts = max(1, min(team.size, self._strips // 4))
+        slots = min(method.iterations + 3, self._strips + 2) // 2 * 2
+        row = staggered(max(size, length + 2 * reach + lines.DIRECT_BLOCK))
+        spare = staggered(length + 4 * reach + 2 * lines.DIRECT_BLOCK)
+        self._buffers = [
+            _Buffers(
+                space.take(("u", part), slots, row),
+                space.take(("f", part), slots, staggered(length)),
+                space.take(("glints", part), slots, length * (method.mending_slack is not None)),
+                space.take(("has glints", part), slots, dtype=np.int64),
+                space.take(("carries", part), method.iterations, 2, length + 2 * reach + 1, dtype=np.float32),
+                space.take(("weights", part), ring_size(box)),
+                space.take(("scratch", part), 4, spare),
+                space.take(("fft", part), 2, scratch_size(size)),
+            )
+            for part in range(self.parts)
+        ]
+        plan, buffers = self._plan, self._buffers[0]
+        penalty = wiener.k * roughness(size, wiener.power)
+        _line_gain(plan.fft, plan.taps, penalty, wiener.scale / size, buffers.u, buffers.fft_scratch, plan.gain)
+        _stream(plan, buffers, *NO_FRAME, 0, 0, 0)  # compiles
+
+    def run(self, part: int, source: NDArray[np.uint8], target: NDArray[np.uint8], iterations: int) -> None:
+        """Deblur one thread's share of the frame."""
+        pairs = -(-self._strips // 2)
+        first, stop = (2 * (pairs * p // self.parts) for p in (part, part + 1))
+        _stream(self._plan, self._buffers[part], source, target, first, stop, iterations)
+
+
+@kernel
+def _line_gain(fft: Fft, taps: Array, penalty: Array, scale: Value, rows: Array, scratch: Array, gain: Array) -> None:
+    z, count = pair(rows), taps.shape[1]
+    for part in z:
+        lines.fill(part, 0, fft.size, 0.0)
+    for k in loop(0, count):
+        place = (k + (count // 2) * (fft.size - 1)) % fft.size
+        z.real[place] = z.real[place] + taps.row(1)[k]
+    forward(fft, z, pair(scratch))
+    for i in loop(0, fft.size):
+        pair(gain).put(i, wiener_gain(z.at(i), penalty[i], scale))
+
+
+@kernel
+def _stream(
+    plan: _Plan, buffers: _Buffers, source: Array, target: Array, first: Value, stop: Value, iterations: Value
+) -> None:
+    layout = plan.layout
+    slots: Value = buffers.u.shape[0]
+    strips = (layout.lines + (LANES - 1)) // LANES
+    rim = (iterations + (LANES - 1)) // LANES * 2  # an iteration reaches two lines; strips are filtered in pairs
+    low, high = maximum(first - rim, 0), select(stop > first, minimum(stop + rim, strips), 0)
+    origin = select(plan.periodic, plan.reach, 0)  # of the unknowns, and of the FFT
+    count = layout.length + 2 * (plan.reach - origin)
+
+    def slot(k: Value) -> Value:
+        return (k - low) % slots
+
+    def unknowns(k: Value) -> Array:
+        row: Array = buffers.u.row(slot(k))
+        return row.skip(origin)
+
+    def following(k: Value) -> Array:
+        return unknowns(k + 1)
+
+    def close_edge(k: Value) -> None:
+        with when(k.equals(high - 1)):
+            repeat_edge(unknowns(k), following(k), count, minimum(layout.lines - k * LANES, LANES))
+
+    for front in loop(low, select(high > 0, high + iterations, 0)):
+        with when((front < high) & (front & 1).equals(0)):
+            _start_pair(plan, buffers, source, front, slot(front), origin, count)
+        with when(front < high):
+            close_edge(front)
+        for j in loop(maximum(front - high, 0), minimum(front - low, iterations)):
+            k, carry = front - 1 - j, buffers.carries.row(j)
+            with when(k.equals(low)):
+                prime(None, unknowns(k), carry, count, plan.rrrl)
+            _iterate(plan, buffers, slot(k), following(k), carry, origin, count)
+            close_edge(k)
+        k = front - iterations
+        with when((k >= first) & (k < minimum(stop, strips))):
+            _finish(plan, buffers, slot(k), k, target, iterations)
+
+
+@routine
+def _start_pair(
+    plan: _Plan, buffers: _Buffers, source: Array, k: Value, slot: Value, origin: Value, count: Value
+) -> None:
+    """Read two strips, and make their first estimate."""
+    length = plan.layout.length
+    for j in loop(0, 2):
+        u, f, glints = (ring.row(slot + j) for ring in (buffers.u, buffers.f, buffers.glints))
+        for exists in either((k + j) * LANES < plan.layout.lines):
+            if exists:
+                read_strip(source, plan.layout, (k + j) * LANES, u.skip(plan.reach))
+                found, scratch = buffers.has_glints.skip(slot + j), buffers.scratch.row(0)
+                lines.mend_and_copy(
+                    u.skip(plan.reach), f, length, plan.rrrl.data_floor, plan.mending, glints, found, scratch
+                )
+                with when(~plan.periodic):
+                    lines.extend(u, plan.reach, length, plan.ramp)
+            else:
+                lines.fill(u, 0, u.shape[0], 0.0)
+    z = pair(buffers.u, slot).skip(origin)
+    with when(plan.filters):
+        filter_lines(plan.fft, z, pair(plan.gain), pair(buffers.fft_scratch))
+    for part in z:
+        lines.copy(part, part, count, plan.rrrl.first_floor)
+
+
+def _iterate(
+    plan: _Plan, buffers: _Buffers, slot: Value, following: Array, carry: Array, origin: Value, count: Value
+) -> None:
+    u, f, length = buffers.u.row(slot), buffers.f.row(slot), plan.layout.length
+    for fused in either(plan.is_box & ~plan.rrrl.exact):
+        if fused:
+            box_iteration(u, following, f, buffers.weights, carry, length, plan.box, plan.rrrl)
+            continue
+        weighed, spread, margin = pair(buffers.scratch), pair(buffers.scratch, 2), 2 * plan.reach - origin
+        with when(plan.periodic):
+            lines.wrap(u, plan.reach, length)
+        _convolve(plan, u, weighed.real.skip(margin), length, adjoint=False)
+        weigh(f, *weighed.skip(margin), length, lane_numbers() >= 0.0, plan.rrrl)
+        for x, out in zip(weighed, spread, strict=True):
+            for periodic in either(plan.periodic):
+                if periodic:
+                    lines.wrap(x, margin, length)
+                else:
+                    lines.fill(x, 0, margin, 0.0)
+                    lines.fill(x, margin + length, 2 * margin + length, 0.0)
+            _convolve(plan, x, out, count, adjoint=True)
+        update(u.skip(origin), following, *spread, carry, count, plan.rrrl)
+
+
+def _convolve(plan: _Plan, x: Array, out: Array, count: Value, adjoint: bool) -> None:
+    for is_box in either(plan.is_box):
+        if is_box:
+            box_convolve(x, plan.box.reflected() if adjoint else plan.box, out, count)
+        else:
+            lines.direct_convolve(x, plan.taps.row(int(adjoint)), out, count)
+
+
+def _finish(plan: _Plan, buffers: _Buffers, slot: Value, k: Value, target: Array, iterations: Value) -> None:
+    u = buffers.u.row(slot).skip(plan.reach)
+    with when(buffers.has_glints[slot] > 0):
+        paint_glints(u, plan.layout.length, plan.mending, buffers.glints.row(slot))
+    write_strip(u, plan.layout, k * LANES, target)

@@ -1,0 +1,20 @@
+"""The Wiener gain, from the PSF's transform."""
+
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .butterflies import Complex
+from .fft import plan_fft
+from .staging import Number, Value
+
+
+@lru_cache(maxsize=64)
+def roughness(size: int, power: float = 1.0) -> NDArray[np.float32]:
+    """(2 − 2cos ω)^power, in the order of the FFT's spectrum."""
+    return np.asarray((2 - 2 * np.cos(2 * np.pi / size * plan_fft(size)[1])) ** power, np.float32)
+
+
+def wiener_gain(transfer: Complex, k: Value, scale: Number) -> Complex:
+    return transfer.conjugate().scaled(scale / (transfer.norm() + k + 1e-10))

@@ -1,0 +1,38 @@
+"""A plan's buffers."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from .machine import VECTOR
+
+NO_FRAME = np.frombuffer(b"", np.uint8), np.zeros(0, np.uint8)
+"""A source and a target of the types that frames have, for calls that only prepare."""
+
+
+class Workspace:
+    """Named buffers, aligned to cache lines. Each is reused while it is large enough, whatever the blur."""
+
+    def __init__(self) -> None:
+        self._buffers: dict[object, NDArray[np.uint8]] = {}
+
+    @property
+    def nbytes(self) -> int:
+        return sum(buffer.nbytes for buffer in self._buffers.values())
+
+    def take(self, name: object, *shape: int, dtype: DTypeLike = VECTOR) -> NDArray[Any]:
+        """Return the buffer `name` in this shape, holding whatever it held."""
+        size = math.prod(shape) * np.dtype(dtype).itemsize
+        buffer = self._buffers.get(name)
+        if buffer is None or buffer.size < size:
+            room = size if buffer is None else size + size // 8  # a blur that grows once will grow again
+            raw = np.full(room + 64, 0, np.uint8)  # written now, so that no frame waits for its pages
+            buffer = self._buffers[name] = raw[-raw.ctypes.data % 64 :][:room]
+        return np.ndarray(shape, dtype, buffer)
+
+
+def staggered(length: int) -> int:
+    """An odd row length of at least `length`, so that the same place in successive rows is in another cache set."""
+    return length | 1
