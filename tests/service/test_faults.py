@@ -1,6 +1,7 @@
 """Processes that start late, stop, hang or die; and mistakes at the start."""
 
 import os
+import pkgutil
 import signal
 import socket
 import sys
@@ -14,7 +15,7 @@ import pytest
 import wr3l
 from tests.harness import COMPILE_S, PATIENCE_S, Service, is_running, run, until
 from tests.service.peers import BLUR, NO_BLUR, events, listening, picture
-from wr3l_service import Dropped, Frame, Sender, Subscriber
+from wr3l_service import Dropped, Frame, Sender, Subscriber, _cli
 
 CAMERA = """
 import sys, time, numpy, wr3l_service
@@ -197,6 +198,11 @@ def test_a_mistake_is_one_line(arguments, words):
         assert service.wait() > 0
     (line,) = service.stderr.splitlines()
     assert words in line
+
+
+def test_every_command_module_is_in_the_list():
+    modules = {module.name for module in pkgutil.iter_modules(_cli.__path__) if not module.name.startswith("_")}
+    assert modules == set(_cli.COMMANDS)
 
 
 def test_the_help_has_the_flags():

@@ -2,7 +2,6 @@
 
 import sys
 from importlib import import_module
-from importlib.util import find_spec
 from typing import NoReturn
 
 import typer
@@ -10,7 +9,7 @@ import typer
 from .._errors import UserError
 from .._logging import log_to_stderr
 
-COMMANDS = ("demo", "serve", "capture", "watch", "deblur", "calibrate", "bench", "keygen")
+COMMANDS = ("demo", "serve", "capture", "watch", "deblur", "calibrate", "keygen")
 
 
 def main() -> NoReturn:
@@ -38,8 +37,7 @@ def _application(wanted: str) -> typer.Typer:
     app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode="markdown")
     app.callback(help="Real-time motion deblurring for production lines, on one CPU core.")(lambda: None)
     for name in [wanted] if wanted in COMMANDS else COMMANDS:
-        if find_spec(f"{__name__}.{name}"):
-            app.command(name)(import_module(f"{__name__}.{name}").command)
+        app.command(name)(import_module(f"{__name__}.{name}").command)
     return app
 
 
