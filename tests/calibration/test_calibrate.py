@@ -104,6 +104,13 @@ def test_given_settings_are_passed_on_but_an_old_measurement_is_not(calibrate, t
     assert "--white-level" in result.stderr
 
 
+def test_floats_far_above_white_get_a_warning_and_a_configuration_that_runs(calibrate, tmp_path):
+    save(tmp_path / "in.tif", moving(12).astype(np.float32))
+    result = calibrate("in.tif")
+    assert result.returncode == 0
+    assert "--white-level" in result.stderr
+
+
 @pytest.mark.parametrize("image", [still(), np.full((200, 200), 90, np.uint8)], ids=["sharp", "flat"])
 def test_no_motion_gives_a_plain_message_and_no_configuration(calibrate, tmp_path, image):
     save(tmp_path / "in.png", image)

@@ -229,7 +229,7 @@ def test_any_frame_gives_values_in_range(image):
         ([[1, 2], [3, 4]], {}, TypeError, "no array"),
         (np.zeros((40, 40), np.int64), {}, TypeError, "uint8, uint16, float32, float64, not int64"),
         (np.zeros(40), {}, ValueError, r"not \(40,\)"),
-        (np.zeros((0, 40)), {}, ValueError, r"not \(0, 40\)"),
+        (np.zeros((0, 40)), {}, ValueError, "is empty"),
         (np.zeros((3, 40, 40)), {}, ValueError, "several frames as a list"),
         (np.full((40, 40), np.nan), {}, ValueError, "NaN"),
         ([np.zeros((40, 40)), np.zeros((40, 40), np.uint8)], {}, TypeError, "one dtype"),

@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._checks import number
+from .._frames import WHITE, checked_dtype, checked_shape
 from .search import CONFIDENT, MotionEstimate, search
 from .tiles import SIZE, Tiles
 
-__all__ = ["CONFIDENT", "MotionEstimate", "estimate_motion"]
+__all__ = ["MotionEstimate", "estimate_motion"]
 
-_WHITE_LEVELS = {"uint8": 255.0, "uint16": 65535.0, "float32": 1.0, "float64": 1.0}
 _SMALLEST_SIDE = 16
 _MOST_BINNING = 4
 
@@ -35,7 +35,7 @@ def estimate_motion(
     dtypes = sorted({plane.dtype.name for plane in planes})
     if len(dtypes) > 1:
         raise TypeError(f"image must be frames of one dtype, not of {' and '.join(dtypes)}")
-    white = _WHITE_LEVELS[dtypes[0]] if white_level is None else number("white_level", white_level, 0, above=True)
+    white = WHITE[dtypes[0]] if white_level is None else number("white_level", white_level, 0, above=True)
     if min(min(plane.shape) for plane in planes) < _SMALLEST_SIDE:
         return MotionEstimate(length=1.0, angle=0.0, noise=0.0, confidence=0.0)
 
@@ -64,13 +64,10 @@ def _planes(frame: NDArray[Any]) -> list[NDArray[Any]]:
     """Return the channels of `frame` but alpha."""
     if not isinstance(frame, np.ndarray):
         raise TypeError(f"image must be a numpy array or a list of them; {reprlib.repr(frame)} is no array")
-    if frame.dtype.name not in _WHITE_LEVELS:
-        raise TypeError(f"image must have one of the dtypes {', '.join(_WHITE_LEVELS)}, not {frame.dtype}")
-    if frame.ndim not in (2, 3) or frame.size == 0 or np.atleast_3d(frame).shape[2] > 4:
-        raise ValueError(
-            f"image must have the shape (rows, columns) or (rows, columns, 1 to 4 channels), not {frame.shape}; "
-            "give several frames as a list"
-        )
+    checked_dtype(frame.dtype)
+    if frame.ndim > 3 or (frame.ndim == 3 and frame.shape[2] > 4):
+        raise ValueError(f"image has shape {frame.shape}; give up to 4 channels last, and several frames as a list")
+    checked_shape(frame.shape)
     channels = np.moveaxis(np.atleast_3d(frame), 2, 0)
     colours = channels[: 3 if len(channels) > 2 else 1]
     if frame.dtype.kind == "f" and not np.isfinite(colours).all():

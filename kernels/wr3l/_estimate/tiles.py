@@ -141,7 +141,7 @@ def _details(plane: NDArray[Any], white_level: float, rows: int, columns: int) -
         inside = (_STRIDE * (np.arange(samples) + 0.5) - starts[-1][:, None]) / size
         windows.append(np.sin(np.pi * inside.clip(0, 1)) ** 2)
     details = np.sqrt(dot(dot(windows[0], energy), windows[1].T))
-    return [(float(detail), starts[0][i], starts[1][j]) for (i, j), detail in np.ndenumerate(details)]
+    return [(float(detail), int(starts[0][i]), int(starts[1][j])) for (i, j), detail in np.ndenumerate(details)]
 
 
 def _binned(pixels: Floats, step: int) -> Floats:

@@ -25,6 +25,7 @@ from ._output import print_line
 log = logging.getLogger(__name__)
 
 _SHEET = Path("calibration.png")
+_MOST_NOISE = 250.0  # the kernels take 255, and it is rounded to two digits
 _LEAST_NOISE = 1.0
 """For frames that reach white. Compression hides noise, and no real blur is an exact line."""
 
@@ -112,7 +113,7 @@ def _brightness(frames: Sequence[Image], white_level: float | None) -> float:
 
 
 def _as_settings(estimate: wr3l.MotionEstimate, brightness: float) -> dict[str, Any]:
-    noise = max(estimate.noise, _LEAST_NOISE * brightness)
+    noise = min(max(estimate.noise, _LEAST_NOISE * brightness), _MOST_NOISE)
     return {
         "blur_length": round(estimate.length, 1),
         "blur_angle": round(estimate.angle, 1) % 180,
