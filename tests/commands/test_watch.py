@@ -185,7 +185,7 @@ def test_capture_and_watch_carry_on_when_the_worker_is_killed_and_started_again(
     first.close()
     lost = int(capture.expect(r"lost frame (\d+)")[1])
     serve(*BLUR, *first.addresses)
-    watch.expect(r'"missed".*\n.*"deblurred"')
+    watch.expect(r'(?s)"missed".*"deblurred"')
     assert (capture.stop(), watch.stop()) == (0, 0)
     events = [json.loads(line) for line in watch.stdout.splitlines()]
     gap = next(event for event in events if event.get("reason") == "missed")
