@@ -46,10 +46,6 @@ class Link:
         self._used = True
         return True
 
-    def wait_for_room(self, deadline: Deadline) -> bool:
-        """Wait until `offer` can succeed; False if the deadline comes first."""
-        return deadline.wait(self._socket, zmq.POLLOUT)
-
     def close(self, patience_s: float) -> bool:
         """Disconnect once all is delivered, or the worker has taken nothing for `patience_s`. True if the former."""
         delivered = self._drained(patience_s)
@@ -90,6 +86,17 @@ class Link:
                 log.warning("lost the worker at %s, and any frames that it had not served", self.endpoint)
                 broke, self._used = True, False
         return broke
+
+
+def wait_for_room(links: list[Link], deadline: Deadline) -> bool:
+    """Wait until `offer` can succeed on one of `links`; False if the deadline comes first."""
+    return deadline.wait([link._socket for link in links], zmq.POLLOUT)
+
+
+def close_all(links: list[Link], patience_s: float) -> bool:
+    """Close each of `links`. True if all have delivered their frames."""
+    delivered = [link.close(patience_s) for link in links]
+    return all(delivered)
 
 
 def _unsent_bytes(descriptor: int | None) -> int:

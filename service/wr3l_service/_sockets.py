@@ -2,8 +2,10 @@
 
 import errno
 import math
+import re
 import socket
 import time
+from collections.abc import Iterable
 from pathlib import Path
 
 import zmq
@@ -24,6 +26,14 @@ def new_socket(context: Context, kind: int) -> Socket:
     new.tcp_keepalive = 1
     new.tcp_keepalive_idle, new.tcp_keepalive_intvl, new.tcp_keepalive_cnt = 10, 5, 3
     return new
+
+
+def listed_endpoints(endpoints: str | Iterable[str]) -> list[str]:
+    """Return each endpoint once. A text may hold several, with commas between them."""
+    texts = [endpoints] if isinstance(endpoints, str) else list(endpoints)
+    if not texts or not all(isinstance(text, str) for text in texts):
+        raise UserError(f"endpoint must be one such as tcp://127.0.0.1:5555, or a list of them, not {endpoints!r}")
+    return list(dict.fromkeys(each for text in texts for each in re.split(r"\s*,\s*(?=\w+://)", text)))
 
 
 def connect(client: Socket, endpoint: str, secret_key: KeyFile | None, server_key: KeyFile | None) -> None:
@@ -80,9 +90,10 @@ class Deadline:
     def __init__(self, timeout: float | None) -> None:
         self._at = math.inf if timeout is None else time.monotonic() + timeout
 
-    def wait(self, peer: Socket, event: int) -> bool:
-        """Wait until `peer` is ready for `event`; False if the deadline comes first."""
-        while not peer.poll(math.ceil(1000 * min(max(self._at - time.monotonic(), 0), 1)), event):
+    def wait(self, peers: Socket | list[Socket], event: int) -> bool:
+        """Wait until one of `peers` is ready for `event`; False if the deadline comes first."""
+        wanted = [(peer, event) for peer in (peers if isinstance(peers, list) else [peers])]
+        while not zmq.zmq_poll(wanted, math.ceil(1000 * min(max(self._at - time.monotonic(), 0), 1))):
             if time.monotonic() >= self._at:
                 return False
         return True

@@ -7,12 +7,21 @@ import re
 import reprlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ._limits import MAX_CHANNELS, MAX_HEADER_BYTES, MAX_NAME_BYTES, MAX_NESTING, MAX_PART_BYTES, MAX_SIDE
+from ._limits import (
+    MAX_BLUR_LENGTH,
+    MAX_CHANNELS,
+    MAX_HEADER_BYTES,
+    MAX_NAME_BYTES,
+    MAX_NESTING,
+    MAX_PART_BYTES,
+    MAX_SIDE,
+)
+from ._pixel_formats import EXAMPLES, FORMATS, PixelFormat
 
 Image = NDArray[Any]
 Header = dict[str, Any]
@@ -37,6 +46,24 @@ class WireError(ValueError):
         self.reason = reason
 
 
+class Motion(NamedTuple):
+    """One frame's blur. Without an angle it runs in the direction that the stream is set to."""
+
+    length: float
+    angle: float | None
+
+
+class Spread(NamedTuple):
+    """A frame's place in a stream that is spread over several workers."""
+
+    run: str
+    """Names a stretch of frames whose `seq` rises."""
+    first: int
+    """The `seq` that the run began with."""
+    share: int
+    """The frame's number, from 0, among those of the run that were meant for this worker."""
+
+
 @dataclass(frozen=True, slots=True)
 class Label:
     """What a sender says about a frame besides its pixels."""
@@ -45,6 +72,25 @@ class Label:
     seq: int | None
     captured_ns: int | None
     meta: dict[str, Any]
+    blur: Motion | None = None
+    spread: Spread | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Raw:
+    """Pixels as a camera sent them. Their size is checked, and they are unpacked only if their turn comes."""
+
+    data: Part
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    format: PixelFormat | None
+    stride: int | None = None
+    is_jpeg: bool = False
+
+    @property
+    def nbytes(self) -> int:
+        """The memory that the frame holds while it waits."""
+        return len(self.data)
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,7 +98,7 @@ class Input:
     """A message as the worker reads it: an image or the error that refuses it, and as much label as is legible."""
 
     label: Label
-    content: Image | WireError
+    content: Image | Raw | WireError
 
 
 def decode_input(parts: Sequence[Part], max_frame_bytes: int = MAX_PART_BYTES) -> Input:
@@ -67,19 +113,23 @@ def decode_input(parts: Sequence[Part], max_frame_bytes: int = MAX_PART_BYTES) -
     if len(parts) != 2:
         return Input(label, WireError(f"a message must have two parts, header and pixels, not {len(parts)}"))
     try:
-        return Input(label, decode_image(header, parts[1], max_frame_bytes))
+        return Input(label, decode_pixels(header, parts[1], max_frame_bytes))
     except WireError as error:
         return Input(label, error.with_traceback(None))  # a traceback would keep the pixels alive in a cycle
 
 
-def encode_input(label: Label, image: Image) -> bytes:
-    """Return the header that sends `image`, or raise `WireError` if a worker would refuse it."""
+def encode_input(label: Label, layout: Header, pixels: Part) -> bytes:
+    """Return the header that sends `pixels`, or raise `WireError` if a worker would refuse them."""
     header: Header = {"stream": label.stream, "seq": label.seq, "captured_ns": label.captured_ns, "meta": label.meta}
-    header |= describe(image)
+    header |= layout
+    if label.blur:
+        header["blur"] = label.blur._asdict()
+    if label.spread:
+        header["spread"] = label.spread._asdict()
     encoded = encode_header(header)
-    if label.meta or type(label.seq) is not int or type(label.captured_ns) is not int:
+    if label.meta or len(header) > 6 or type(label.seq) is not int or type(label.captured_ns) is not int:
         header = decode_header(encoded)  # as the worker will see it, and within its limits
-    _layout(header, MAX_PART_BYTES)
+    decode_pixels(header, pixels)
     for error in _read_label(header)[1]:
         raise error
     return encoded
@@ -128,6 +178,39 @@ def decode_image(header: Header, pixels: Part, max_bytes: int = MAX_PART_BYTES) 
     return image if image.flags.aligned else image.copy()  # a small part lies anywhere in ZeroMQ's read buffer
 
 
+def decode_pixels(header: Header, pixels: Part, max_bytes: int = MAX_PART_BYTES) -> Image | Raw:
+    """Like `decode_image`, for a header that may have a `pixel_format` or a `stride`."""
+    name, stride = header.get("pixel_format"), header.get("stride")
+    if name is None and stride is None:
+        return decode_image(header, pixels, max_bytes)
+    form = None if name is None else checked_format(name)
+    shape, dtype, size = _layout(header, max_bytes)
+    if form:
+        _check_suits(form, shape, dtype)
+        if form.mosaic:
+            _layout(header | {"shape": [*shape[:2], 3]}, max_bytes)
+        if form.packing:
+            size = shape[0] * shape[1] * form.packing.nbytes / form.packing.pixels
+    rows, row = shape[0], math.ceil(size / shape[0])
+    if stride is not None and not (type(stride) is int and row <= stride <= MAX_PART_BYTES):
+        raise _must_be("stride", f"the bytes from one row to the next, which are {row} at least", stride)
+    least, most = (math.ceil(size),) * 2 if stride is None else ((rows - 1) * stride + row, rows * stride)
+    if not least <= len(pixels) <= most:  # the last row needs no padding
+        rows_are = "without a stride" if stride is None else f"with a stride of {stride}"
+        raise WireError(f"shape {shape} of {name or dtype.name} {rows_are} takes {most} bytes, but {len(pixels)} came")
+    if len(pixels) > max_bytes:
+        raise WireError(f"the padded rows take {len(pixels)} bytes, and a frame may have {max_bytes}", "too_large")
+    return Raw(pixels, tuple(shape[:2] if form and form.mosaic else shape), dtype, form, stride)
+
+
+def checked_format(name: object) -> PixelFormat:
+    """Return the pixel format of this name, or raise `WireError`."""
+    if not isinstance(name, str) or name not in FORMATS:
+        shown = repr(name) if isinstance(name, str) and len(name) < 40 else reprlib.repr(name)
+        raise WireError(f"pixel_format {shown} is not supported; use one such as {EXAMPLES}")
+    return FORMATS[name]
+
+
 def checked_stream(name: object) -> str:
     """Return `name` if it can name a stream, or raise `WireError`."""
     if not isinstance(name, str) or _NOT_TEXT.search(name) or not 0 < len(name.encode()) <= MAX_NAME_BYTES:
@@ -153,7 +236,53 @@ def _read_label(header: Header) -> tuple[Label, list[WireError]]:
     if meta is not None and not isinstance(meta, dict):
         errors.append(_must_be("meta", "a JSON object", meta))
         meta = None
-    return Label(stream, seq, int(captured_ns) if captured_ns else None, meta or {}), errors
+    blur = spread = None
+    try:
+        spread = read_spread(header.get("spread"))
+        blur = _read_blur(header.get("blur"))
+    except WireError as error:
+        errors.append(error.with_traceback(None))
+    return Label(stream, seq, int(captured_ns) if captured_ns else None, meta or {}, blur, spread), errors
+
+
+def read_spread(spread: object) -> Spread | None:
+    """Return the value of the header key `spread`, or raise `WireError`."""
+    match spread:
+        case None:
+            return None
+        case {"run": str(run), "first": first, "share": share} if len(run) <= 64 and all(
+            type(n) is int and 0 <= n < 1 << 64 for n in (first, share)
+        ):
+            return Spread(run, first, share)
+    raise _must_be("spread", "an object with a short text as run, and whole numbers as first and share", spread)
+
+
+def _read_blur(blur: object) -> Motion | None:
+    if blur is None:
+        return None
+    if not isinstance(blur, dict):
+        raise _must_be("blur", 'an object such as {"length": 13.5, "angle": 0}', blur)
+    length, angle = blur.get("length"), blur.get("angle")
+    if not _is_within(length, 0, MAX_BLUR_LENGTH):
+        raise _must_be("the length of blur", f"from 0 to {MAX_BLUR_LENGTH} pixels", length)
+    if not (angle is None or _is_within(angle, -1e6, 1e6)):
+        raise _must_be("the angle of blur", "a number of degrees", angle)
+    return Motion(blur["length"], angle)
+
+
+def _is_within(value: Any, low: float, high: float) -> bool:
+    return type(value) in (int, float) and low <= value <= high
+
+
+def _check_suits(form: PixelFormat, shape: list[int], dtype: np.dtype[Any]) -> None:
+    if dtype != DTYPES[form.dtype]:
+        raise _must_be("dtype", f"{form.dtype} for {form.name}, as after unpacking", dtype.name)
+    channels = shape[2] if len(shape) == 3 else 1
+    if channels != form.channels and not (form.mosaic and channels == 3):
+        wanted = "[rows, columns]" if form.channels == 1 else f"[rows, columns, {form.channels}]"
+        raise _must_be("shape", f"{wanted} for {form.name}", shape)
+    if form.mosaic and min(shape[:2]) < 3:
+        raise _must_be("shape", f"3 pixels a side at least for {form.name}", shape)
 
 
 def _salvage_label(part: Part) -> Label:
@@ -164,7 +293,7 @@ def _salvage_label(part: Part) -> Label:
     return Label(UNKNOWN_STREAM, None, None, {})
 
 
-def _layout(header: Header, max_bytes: int) -> tuple[list[int], np.dtype[Any], int]:
+def _layout(header: Header, max_bytes: int) -> tuple[list[int], np.dtype[Any], float]:
     """Return the shape, the dtype and the number of bytes that a header promises."""
     shape, name = header.get("shape"), header.get("dtype")
     if not (isinstance(shape, list) and len(shape) in (2, 3) and all(type(n) is int and n > 0 for n in shape)):
@@ -203,7 +332,7 @@ def _finite(text: str) -> float:
 def _plain(value: object) -> Any:
     if isinstance(value, np.generic | np.ndarray):
         return value.tolist()
-    raise TypeError(f"meta must hold only what JSON can, not {type(value).__name__}")
+    raise TypeError(f"meta and the other keys must hold only what JSON can, not {type(value).__name__}")
 
 
 _DECODER = json.JSONDecoder(parse_float=_finite, parse_constant=_finite)

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from tests.service.fuzz_wire import SEEDS, check_message
 from tests.service.peers import message, picture
-from wr3l_service._wire import DEBLURRED, DTYPES, Label, WireError, decode_input, encode_input, topic
+from wr3l_service._wire import DEBLURRED, DTYPES, Label, WireError, decode_input, describe, encode_input, topic
 
 IMAGE = picture(shape=(2, 3))
 
@@ -35,7 +35,7 @@ def nested(levels):
 def test_a_frame_survives_the_wire_wherever_it_lies_in_memory(shape, dtype, seq, offset):
     image, label = picture(1, shape, dtype), Label("cam/é", seq, 17 * 10**17 + 1, {"part": [1, 2.5, "ü", None]})
     pixels = memoryview(bytes(offset) + image.tobytes())[offset:]
-    decoded = check_message([encode_input(label, image), pixels])
+    decoded = check_message([encode_input(label, describe(image), pixels), pixels])
     assert decoded.label == label
     np.testing.assert_array_equal(decoded.content, image, strict=True)
 
@@ -119,7 +119,8 @@ def test_a_byte_order_mark_is_skipped():
 
 
 def test_numpy_values_in_meta_become_json():
-    header = encode_input(Label("a", np.int64(3), None, {"n": np.int32(4), "box": np.arange(2)}), IMAGE)
+    label = Label("a", np.int64(3), None, {"n": np.int32(4), "box": np.arange(2)})
+    header = encode_input(label, describe(IMAGE), IMAGE.tobytes())
     assert json.loads(header)["meta"] == {"n": 4, "box": [0, 1]}
 
 
