@@ -49,12 +49,13 @@ class Deblurrer:
         from ._tuned.engine import Engine  # loads numba
 
         self._plane_dtype = np.dtype(self._dtype.name if self._dtype.kind == "u" else np.float32)
+        self._is_float, self._converts = self._dtype.kind == "f", self._plane_dtype != self._dtype
         self._engine = Engine(self._shape[:2], self._plane_dtype, self._white, self._options, self._recipe)
         self._lock = threading.Lock()
         if blur.reach == (0, 0):  # a belt that stands still will start: have the kernels ready
             self._engine.set_blur(Blur(np.ones((3, 1))))
         self._adopt(blur)
-        if self._plane_dtype != self._dtype or self._shape[2:] > (1,):
+        if self._converts or self._shape[2:] > (1,):
             self._stage("in"), self._stage("out")
 
     @property
@@ -92,30 +93,31 @@ class Deblurrer:
         self, image: NDArray[Any], out: NDArray[Any] | None = None, *, iterations: int | None = None
     ) -> NDArray[Any]:
         """Deblur `image` into `out`, or into a new array. `iterations` runs fewer than planned, for this frame."""
-        _frames.check_array("image", image, self._shape, self._dtype)
+        frame = _frames.checked_array("image", image, self._shape, self._dtype)
         planned = self._recipe.iterations
         iterations = planned if iterations is None else integer("iterations", iterations, 0, planned)
+        overlaps = False
         if out is None:
-            out = np.empty(self._shape, self._dtype)
+            out = result = np.empty(self._shape, self._dtype)
         else:
-            _frames.check_array("out", out, self._shape, self._dtype)
-            if not out.flags.writeable:
+            result = _frames.checked_array("out", out, self._shape, self._dtype)
+            if not result.flags.writeable:
                 raise ValueError("out is read-only")
-            if np.may_share_memory(image, out) and image.__array_interface__ != out.__array_interface__:
-                image = image.copy()  # or one channel's result could overwrite another's pixels
+            overlaps = np.may_share_memory(frame, result)
 
-        planes = [(image, out)]
-        if image.ndim == 3:
-            colours = 1 if self._shape[2] < 3 else 3
-            planes = [(image[..., c], out[..., c]) for c in range(colours)]
-        if self._dtype.kind == "f":
+        planes = [(frame, result)]
+        if frame.ndim == 3:
+            if overlaps and frame.__array_interface__ != result.__array_interface__:
+                frame = frame.copy()  # or one channel's result could overwrite another's pixels
+            planes = [(frame[..., c], result[..., c]) for c in range(1 if self._shape[2] < 3 else 3)]
+        if self._is_float:
             for plane, _ in planes:
                 _frames.check_values(plane, self._white, self._options.gamma)
         with self._lock:
             for plane, target in planes:
-                self._deblur_plane(plane, target, iterations)
-        if self._shape[2:] in ((2,), (4,)):
-            out[..., -1] = image[..., -1]
+                self._deblur_plane(plane, target, iterations, overlaps)
+        if frame.ndim == 3 and self._shape[2] % 2 == 0:
+            result[..., -1] = frame[..., -1]
         return out
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -134,15 +136,15 @@ class Deblurrer:
             self._engine.set_blur(blur)
         self._blur = blur
 
-    def _deblur_plane(self, plane: NDArray[Any], out: NDArray[Any], iterations: int) -> None:
+    def _deblur_plane(self, plane: NDArray[Any], out: NDArray[Any], iterations: int, overlaps: bool) -> None:
         """The kernels take contiguous planes of their own dtypes; any other goes through a staging buffer."""
         if self._blur.reach == (0, 0):
             np.copyto(out, plane)
             return
         source, target = plane, out
-        if not (plane.flags.c_contiguous and plane.dtype == self._plane_dtype) or np.may_share_memory(plane, out):
+        if self._converts or overlaps or not plane.flags.c_contiguous:
             np.copyto(source := self._stage("in"), plane)
-        if not (out.flags.c_contiguous and out.dtype == self._plane_dtype):
+        if self._converts or not out.flags.c_contiguous:
             target = self._stage("out")
         self._engine.run(source, target, iterations)
         if target is not out:

@@ -42,14 +42,15 @@ def checked_dtype(dtype: DTypeLike) -> np.dtype[Any]:
     return result
 
 
-def check_array(name: str, array: object, shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:
-    """Check that `array` is a frame of a plan."""
+def checked_array(name: str, array: object, shape: tuple[int, ...], dtype: np.dtype[Any]) -> NDArray[Any]:
+    """Return `array` as a plain array, if it is a frame of a plan."""
     if not isinstance(array, np.ndarray):
         raise TypeError(f"{name} must be a numpy array, not {type(array).__name__}")
     if array.shape != shape:
         raise ValueError(f"{name} has shape {array.shape}, but the plan is for {shape}")
     if array.dtype != dtype:
         raise TypeError(f"{name} has dtype {array.dtype}, but the plan is for {dtype}")
+    return array if type(array) is np.ndarray else np.asarray(array)
 
 
 def check_values(plane: NDArray[Any], white: float, gamma: float) -> None:

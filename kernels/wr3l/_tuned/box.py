@@ -5,8 +5,11 @@ from typing import NamedTuple
 
 from .._psf import Psf
 from .compiler import Struct, routine
+from .lanes import sqrt
+from .lines import fill
+from .machine import LANES
 from .rrrl import Diffusion, Rrrl, updated, weights
-from .staging import Array, Index, Number, Value, Variable, either, loop, minimum, value
+from .staging import Array, Index, Number, Value, Variable, either, loop, minimum, select, value
 
 _RESTART = 1024  # float32 sums drift, the more so after a very bright pixel, so they start afresh this often
 
@@ -32,11 +35,6 @@ def plan_box(taps: Psf) -> Box:
     return Box(len(taps) - 1, tap, max(lacks) > 1e-6, *lacks)
 
 
-def ring_size(box: Box) -> int:
-    """The length of the ring that `box_iteration` needs: a power of two, so that a mask wraps its index."""
-    return 2 << int(box.span).bit_length()
-
-
 class _Window:
     """A running sum. It starts from `term(start)` and the `span − 1` terms after it."""
 
@@ -47,7 +45,7 @@ class _Window:
 
     def slide(self, entering: Value, leaving: Value, light_ends: bool) -> Value:
         """The sum from `leaving` to `entering`, weighted as the taps from the last to the first."""
-        total = self._sum.get() + Value(entering.ir)  # not fused: what leaves later must be what enters now
+        total = self._sum.get() + entering.rounded()  # not fused: what leaves later must be what enters now
         self._sum.set(total - leaving)
         return total - entering * self._box.first_lack - leaving * self._box.last_lack if light_ends else total
 
@@ -73,26 +71,27 @@ def box_iteration(
     """Advance a strip by one iteration under the free boundary, in one walk that reads and writes u once.
 
     f[i] sees u[i] to u[i + span], so once it is weighed, u[i] has all its data and is updated on the spot. The
-    weights wait in a ring, within the L1 cache, until they leave the sums.
+    weights wait in a ring, within the L1 cache, until they leave the sums. `f` comes divided by the box's tap,
+    and the constants are scaled to match, so that no sum needs a multiplication.
     """
-    c = c._replace(alpha=c.alpha / box.tap, damping=c.damping / box.tap)  # so that the sums need no scaling
-    mask = ring.shape[0] - 1
-    for k in loop(0, 2 * box.span):
-        ring[mask - k] = 0.0
+    scale = 1.0 / sqrt(box.tap)
+    c = c._replace(alpha=c.alpha * scale, damping=c.damping * scale, weight_eps=c.weight_eps / box.tap)
+    fill(ring, 0, 2 * box.span, 0.0)
     for light_ends in either(box.has_light_ends):
-        diffusion = Diffusion(u.__getitem__, following, carry, length + box.span, c, False)
+        diffusion, cursor = Diffusion(u.__getitem__, following, carry, length + box.span, c, False), Variable(0)
         for start, stop in _stretches(length):
             blurred = _Window(box, u.__getitem__, start)
-            above = _Window(box.reflected(), lambda k: ring[2 * k & mask], start - box.span)
-            below = _Window(box.reflected(), lambda k: ring[(2 * k & mask) + 1], start - box.span, c.damping)
+            above = _Window(box.reflected(), lambda k: ring[2 * k], 0)
+            below = _Window(box.reflected(), lambda k: ring[2 * k + 1], 0, c.damping)
             tail = stop + box.span * (stop // length)
             for seen, first, last in ((True, start, stop), (False, stop, tail)):
                 for i in loop(first, last):
-                    at = diffusion.step(i)
+                    at = diffusion.step(i, near_end=not seen)
                     a = b = value(0.0)
                     if seen:
-                        a, b = weights(f[i], blurred.slide(u[i + box.span], at.u, light_ends) * box.tap, c, False)
-                    new, old = 2 * i & mask, 2 * (i - box.span) & mask
-                    sums = above.slide(a, ring[old], light_ends), below.slide(b, ring[old + 1], light_ends)
-                    ring[new], ring[new + 1] = a, b
+                        a, b = weights(f[i], blurred.slide(u[i + box.span], at.u, light_ends), c, False)
+                    oldest, following_place = ring.floats().vectors(cursor.get(), 2), cursor.get() + 2 * LANES
+                    cursor.set(select(following_place.equals(2 * LANES * box.span), 0, following_place))
+                    sums = above.slide(a, oldest[0], light_ends), below.slide(b, oldest[1], light_ends)
+                    oldest[0], oldest[1] = a, b
                     u[i] = updated(at, *sums, c, False)

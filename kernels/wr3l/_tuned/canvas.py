@@ -14,7 +14,7 @@ from .mending import Mending, despiked, paint_glints
 from .pixels import Layout, read_strip, write_strip
 from .staging import Array, Index, Value, clip, either, loop, maximum, minimum, select, when
 from .team import barrier
-from .wiener import wiener_gain
+from .wiener import wiener_gain, wrapped
 
 
 class Spectrum(NamedTuple):
@@ -139,22 +139,20 @@ class Canvas(NamedTuple):
 def transform_psf(c: Canvas) -> None:
     """Fill `spectrum.transfer`."""
     rows, columns = c.taps.shape
-    for k in loop(0, c.x.shape[0]):
-        lines.fill(c.x.row(k), 0, c.size, 0.0)
-    for i in loop(0, rows):
-        for j in loop(0, columns):
-            place, line = _wrapped(i, rows, c.size), _wrapped(j, columns, c.spectrum.across.size)
-            floats, at = c.x.row(line // LANES).floats(), place * LANES + line % LANES
-            floats[at] = floats[at] + 0.5 * c.taps.row(i)[j]  # `gather` doubles
+    with when(c.part.number.equals(0)):
+        for k in loop(0, c.x.shape[0]):
+            lines.fill(c.x.row(k), 0, c.size, 0.0)
+        for i in loop(0, rows):
+            for j in loop(0, columns):
+                place, line = wrapped(i, rows, c.size), wrapped(j, columns, c.spectrum.across.size)
+                floats, at = c.x.row(line // LANES).floats(), place * LANES + line % LANES
+                floats[at] = floats[at] + 0.5 * c.taps.row(i)[j]  # `gather` doubles
+    c.wait()
     for k in c.pairs():
         c.forward(c.x, k)
     for group in c.groups():
         c.gather(c.x, group, c.transfer(group))
         c.forward_across(c.transfer(group))
-
-
-def _wrapped(tap: Value, taps: Value, size: Value) -> Value:
-    return (tap + (taps // 2) * (size - 1)) % size
 
 
 @routine
@@ -195,7 +193,7 @@ def _read(c: Canvas, source: Array) -> None:
                 if not neighbours_first:
                     found = c.has_glints.skip(k)
                     lines.mend_and_copy(
-                        raw, raw, length, lines.NO_FLOOR, mending, c.glints.row(k), found, c.part.strips.row(0)
+                        raw, raw, length, lines.NO_FLOOR, 1.0, mending, c.glints.row(k), found, c.part.strips.row(0)
                     )
     c.wait()
     for k in loop(*c.band()):

@@ -3,16 +3,19 @@
 import functools
 import hashlib
 import logging
+import pickle
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from types import FunctionType
 from typing import Any, ParamSpec
 
+import numpy as np
 from llvmlite import ir
-from numba import config, njit, types
+from numba import config, njit, typeof, types
 from numba.core import cgutils
 from numba.extending import intrinsic
+from numpy.typing import NDArray
 
 from .staging import FLOATS, Array, Value, builder, splat, value, writing
 
@@ -21,29 +24,54 @@ _Arguments = ParamSpec("_Arguments")
 Struct = Any
 """The type of a NamedTuple's field that is an array or a number in Python, and an `Array` or a `Value` in a kernel."""
 
+Task = Callable[[NDArray[np.uint8], NDArray[np.uint8], int], None]
+
+_BLOCK_BYTES = 4096
+_jit = njit(nogil=True, _nrt=False, no_cfunc_wrapper=True)
 _log = logging.getLogger("wr3l")
 
 
-def kernel(staged: Callable[..., None]) -> Any:
-    """Make a staged function callable from Python, with arrays, ints, floats, bools and NamedTuples of them.
+class Kernel:
+    """A staged function `(*plan, source, target, iterations)`, to be called from Python.
 
-    It releases the GIL and allocates nothing.
+    The plan is arrays, ints, floats, bools and NamedTuples of them, always of the same types. Handing that many
+    objects to numba takes a tenth of a small frame's time, so `bind` unpacks them once, into a block of memory.
+    A bound kernel releases the GIL and allocates nothing.
     """
 
-    def write(context: Any, into: Any, signature: Any, arguments: Any) -> None:
-        _log.info("compiling the kernel %s for this CPU: some seconds, the first time only", staged.__name__)
-        with writing(into):
-            staged(*_staged(context, signature.args[0], arguments[0]))
+    def __init__(self, staged: Callable[..., None]) -> None:
+        self._staged = staged
+        self._save: Any = None
+        self.compiled: Any = None
 
-    body = intrinsic(lambda typing_context, arguments: (types.void(arguments), write))
-    # numba's cache sees only the file of the function that it compiles, and no closure survives in it. So each
-    # kernel is a copy of `_enter` with globals of its own, named after all the source that it may draw on.
-    entry = FunctionType(_enter.__code__, {"__name__": __name__, "_body": body})
-    entry.__qualname__ = f"{staged.__name__}_{_source_digest()}"
-    compiled = njit(nogil=True, _nrt=False, no_cfunc_wrapper=True)(entry)
-    with suppress(RuntimeError):  # no folder can be written: compile in each process
-        compiled.enable_caching()
-    return compiled
+    def bind(self, *plan: Any) -> Task:
+        """Return the function of a source, a target, both as bytes, and a number of iterations."""
+        if self.compiled is None:
+            self._compile(typeof(plan))
+        block = np.empty(_BLOCK_BYTES, np.uint8)
+        self._save(block, plan)
+        task = functools.partial(self.compiled, block)
+        task.__dict__["plan"] = plan  # the block points into its arrays
+        return task
+
+    def _compile(self, plan_type: Any) -> None:
+        def place(context: Any, block: Array) -> Any:
+            stored = context.get_value_type(plan_type)
+            assert context.get_abi_sizeof(stored) <= _BLOCK_BYTES
+            return builder().bitcast(block.pointer, stored.as_pointer())
+
+        def save(context: Any, kinds: Any, arguments: Any) -> None:
+            block = _staged(context, kinds[0], builder().extract_value(arguments, 0))
+            builder().store(builder().extract_value(arguments, 1), place(context, block))
+
+        def run(context: Any, kinds: Any, arguments: Any) -> None:
+            _log.info("compiling the kernels for this CPU; it takes some seconds, the first time only")
+            block, *frame = _staged(context, kinds, arguments)
+            self._staged(*_staged(context, plan_type, builder().load(place(context, block))), *frame)
+
+        name, data = f"{self._staged.__name__}_{_digest(plan_type)}", types.uint8[::1]
+        self._save = _compiled(_save, name, save, data, plan_type)
+        self.compiled = _compiled(_run, name, run, data, data.copy(readonly=True), data, types.int64)
 
 
 def routine(staged: Callable[_Arguments, None]) -> Callable[_Arguments, None]:
@@ -80,13 +108,44 @@ def routine(staged: Callable[_Arguments, None]) -> Callable[_Arguments, None]:
 _body: Any = None
 
 
-def _enter(*arguments: Any) -> None:
-    _body(arguments)
+def _save(block: Any, plan: Any) -> None:
+    _body((block, plan))
 
 
-@functools.cache
-def _source_digest() -> str:
-    digest = hashlib.sha256(repr(bool(config.BOUNDSCHECK)).encode())
+def _run(block: Any, source: Any, target: Any, iterations: Any) -> None:
+    _body((block, source, target, iterations))
+
+
+def _compiled(entry: Any, name: str, write: Callable[[Any, Any, Any], None], *kinds: Any) -> Any:
+    """A numba function of these argument types and no others, whose body `write` emits."""
+
+    def emit(context: Any, into: Any, signature: Any, arguments: Any) -> None:
+        with writing(into):
+            write(context, signature.args[0], arguments[0])
+
+    # numba's cache sees only the file of the function that it compiles, and no closure survives in it. So each
+    # function is a copy of `entry` with globals of its own, and `name` covers all the source that it draws on.
+    body = intrinsic(lambda typing_context, arguments: (types.void(arguments), emit))
+    copy = FunctionType(entry.__code__, {"__name__": __name__, "_body": body})
+    copy.__qualname__ = name + entry.__name__
+    compiled = _jit(copy)
+    with suppress(RuntimeError):  # no folder can be written: compile in each process
+        compiled.enable_caching()
+    try:
+        compiled.compile(kinds)
+    except (OSError, EOFError, pickle.UnpicklingError) as error:  # a full disk, or a file cut short by a power cut
+        _log.warning("the kernel cache is damaged or cannot be written, so the next start compiles again: %s", error)
+        if not compiled.signatures:
+            with suppress(OSError):
+                compiled.recompile()  # empties the cache
+            compiled = _jit(copy)
+            compiled.compile(kinds)
+    compiled.disable_compile()
+    return compiled
+
+
+def _digest(plan_type: Any) -> str:
+    digest = hashlib.sha256(f"{plan_type} {bool(config.BOUNDSCHECK)}".encode())
     for path in sorted(Path(__file__).parent.glob("*.py")):
         digest.update(path.read_bytes())
     return digest.hexdigest()[:12]

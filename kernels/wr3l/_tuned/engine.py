@@ -9,10 +9,12 @@ from .._blur import Blur
 from .._methods import Lucy, Recipe, Splitting
 from .._options import Options
 from .pixels import Layout
-from .planes import Planes
-from .stream import MOST_DIRECT_TAPS, Stream
+from .planes import plan_planes
+from .stream import MOST_DIRECT_TAPS, plan_stream
 from .team import Team
 from .workspace import Workspace
+
+_BYTE = np.dtype(np.uint8)
 
 
 class Engine:
@@ -36,10 +38,8 @@ class Engine:
         )
         is_short = blur.path == "fourier1d" and len(blur.taps) <= MOST_DIRECT_TAPS
         streams = blur.path == "box" or is_short or (blur.path == "fourier1d" and method.refine is None)
-        schedule = Stream if streams and not isinstance(method.refine, Splitting) else Planes
-        self._schedule: Stream | Planes = schedule(layout, blur, method, self._team, self.workspace)
+        plan = plan_stream if streams and not isinstance(method.refine, Splitting) else plan_planes
+        self._tasks = plan(layout, blur, method, self._team, self.workspace)
 
     def run(self, plane: NDArray[Any], out: NDArray[Any], iterations: int) -> None:
-        source, target = np.frombuffer(plane.data, np.uint8), np.frombuffer(out.data, np.uint8)
-        source.setflags(write=False)  # or numba would compile twice: for frames that can be written, and for others
-        self._team.run(lambda part: self._schedule.run(part, source, target, iterations), self._schedule.parts)
+        self._team.run(self._tasks, plane.ravel().view(_BYTE), out.ravel().view(_BYTE), iterations)

@@ -6,9 +6,10 @@ from collections.abc import Sequence
 from llvmlite import ir
 
 from .machine import AVX, AVX512, LANES
-from .staging import FLOATS, INT, Array, Index, Value, builder, call, clip, select, shuffle, splat, value
+from .staging import FLOATS, INT, Array, Index, Value, builder, call, clip, shuffle, splat, value
 
 _INTS = ir.VectorType(ir.IntType(32), LANES)
+_PAIRS = ir.VectorType(ir.DoubleType(), LANES // 2)
 
 
 def sqrt(x: Value) -> Value:
@@ -29,6 +30,12 @@ def _estimate(name: str, x: Value) -> Value:
     if AVX512:
         return Value(call(f"llvm.x86.avx512.{name}14.ps.512", FLOATS, x.ir, x.ir, ir.IntType(16)(-1)))
     return Value(call(f"llvm.x86.avx.{name}.ps.256", FLOATS, x.ir))
+
+
+def at_least(x: Value, floor: Value) -> Value:
+    """max(x, floor) for a floor above 0. Such floats order as integers do, and integers leave the multipliers free."""
+    bits = (builder().bitcast(operand.ir, _INTS) for operand in (x, floor))
+    return Value(builder().bitcast(call(f"llvm.smax.v{LANES}i32", _INTS, *bits), FLOATS))
 
 
 def log(x: Value) -> Value:
@@ -82,12 +89,21 @@ def shifted(x: Value, following: Value, by: int) -> Value:
     return shuffle(x, following, range(by, by + LANES))
 
 
-def hand_on(x: Value, carry: Array, i: Value) -> Value:
-    """Move every lane of `x` up by one. The last goes to `carry[i]`, whose old value becomes the first."""
-    rotated = shifted(x, x, LANES - 1)
-    first = carry[i]
-    carry[i] = rotated
-    return select(lane_numbers() < 0.5, first, rotated)
+def preceded(x: Value, first: Value) -> Value:
+    """The lanes of `x` moved up by one, after `first`, a float."""
+    return shifted(_whole(first), x, LANES - 1)
+
+
+def keep_last(carry: Array, i: Value, a: Value, b: Value) -> None:
+    """Store the last lanes of `a` and `b` at `carry[i]` and `carry[i + 1]`."""
+    both = builder().bitcast(_whole(shuffle(a, b, [LANES - 1, 2 * LANES - 1] * (LANES // 2))).ir, _PAIRS)
+    address = builder().bitcast(carry.address(i, 2), _PAIRS.element.as_pointer())
+    builder().store(builder().extract_element(both, INT(0)), address, align=4)
+
+
+def _whole(x: Value) -> Value:
+    """Hide that few lanes of `x` are used: LLVM would move each of them in three shuffles, where one does for all."""
+    return Value(call(f"llvm.arithmetic.fence.v{LANES}f32", FLOATS, x.ir))
 
 
 def transposed(rows: Sequence[Value]) -> list[Value]:

@@ -26,17 +26,26 @@ def copy(source: Array, target: Array, count: Index, floor: Number = NO_FLOOR) -
 
 @routine
 def mend_and_copy(
-    u: Array, f: Array, length: Value, floor: Number, c: Mending, glints: Array, found: Array, scratch: Array
+    u: Array,
+    f: Array,
+    length: Value,
+    floor: Number,
+    scale: Number,
+    c: Mending,
+    glints: Array,
+    found: Array,
+    scratch: Array,
 ) -> None:
     """Mend the strip `u` and copy it to `f`. The copy looks out for a steep step; most strips have none."""
     steepest, before = Variable(0.0), Variable(u[0])
     for i in loop(0, length):
         steepest.set(maximum(abs(u[i] - before.swap(u[i])), steepest.get()))
-        f[i] = maximum(u[i], floor)
+        f[i] = maximum(u[i], floor) * scale
     found[0] = 0
     with when(c.along_lines & any_lane(steepest.get() > c.limit)):
         mend_strip(u, length, c, glints, found, scratch)
-        copy(u, f, length, floor)
+        for i in loop(0, length):
+            f[i] = maximum(u[i], floor) * scale
 
 
 @routine

@@ -6,13 +6,13 @@ them; and along, to finish them, update u and start the next u ∗ h. Each pair 
 
 from . import lines
 from .canvas import Canvas, load, store, transform_psf
-from .compiler import kernel
+from .compiler import Kernel
 from .machine import LANES
 from .rrrl import Rrrl, prime, repeat_edge, update, weigh
 from .staging import Array, Value, either, loop, minimum, when
 
 
-@kernel
+@Kernel
 def lucy_on_planes(c: Canvas, rrrl: Rrrl, source: Array, target: Array, iterations: Value) -> None:
     """Deblur `source` into `target`; if it is empty, transform the PSF."""
     for is_frame in either(source.shape[0] > 0):

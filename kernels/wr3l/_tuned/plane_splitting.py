@@ -13,8 +13,8 @@ from .._methods import Splitting
 from . import lines
 from .butterflies import pair
 from .canvas import Canvas, load, store, transform_psf
-from .compiler import Struct, kernel, routine
-from .lanes import hand_on, lane_numbers, pick, power, reciprocal, rsqrt, shifted
+from .compiler import Kernel, Struct, routine
+from .lanes import lane_numbers, pick, power, preceded, reciprocal, rsqrt, shifted
 from .machine import LANES
 from .staging import Array, Index, Value, Variable, either, loop, maximum, minimum, select, when
 
@@ -40,7 +40,7 @@ def plan_split(c: Splitting, iterations: int, v: Struct) -> Split:
     return Split(_PRIORS.index(c.prior), c.alpha, betas, c.relaxation, c.relief, c.grain, c.refill, v)
 
 
-@kernel
+@Kernel
 def splitting_on_planes(c: Canvas, split: Split, source: Array, target: Array, iterations: Value) -> None:
     """Deblur `source` into `target`; if it is empty, transform the PSF."""
     for is_frame in either(source.shape[0] > 0):
@@ -65,7 +65,7 @@ def splitting_on_planes(c: Canvas, split: Split, source: Array, target: Array, i
 @routine
 def _shrink(c: Canvas, split: Split, beta: Value, is_first: Value) -> None:
     """Leave in y the transform along the lines of minus the divergence of the wanted gradient."""
-    count, carry = c.spectrum.across.size, c.part.carry.row(0)
+    count, carry = c.spectrum.across.size, c.part.carry
     before = (c.band()[0] * LANES + count - 1) % count
     c.wait()
     for prior in _each_prior(split):
@@ -76,7 +76,8 @@ def _shrink(c: Canvas, split: Split, beta: Value, is_first: Value) -> None:
             for j in loop(k, k + 2):
                 y, previous = c.y.row(j), Variable(0.0)
                 for i, (along, across) in _wanted(c, split, prior, j, beta, is_first, advance=True):
-                    y[i] = previous.swap(along) - along + (hand_on(across, carry, i) - across)
+                    y[i] = previous.swap(along) - along + (preceded(across, carry[i]) - across)
+                    carry[i] = shifted(across, across, LANES - 1)
                 y[0] = y[0] + previous.get()
             c.forward(c.y, k)
 

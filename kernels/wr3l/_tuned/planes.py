@@ -12,6 +12,7 @@ from .._blur import Blur, canvas_size, ramp
 from .._methods import Recipe, Splitting, Wiener
 from .across import plan_groups
 from .canvas import Canvas, Part, Spectrum
+from .compiler import Task
 from .fft import plan_fft, scratch_size
 from .machine import LANES, VECTOR
 from .mending import plan_mending
@@ -24,59 +25,53 @@ from .wiener import roughness
 from .workspace import NO_FRAME, Workspace, staggered
 
 
-class Planes:
-    """The plan for any blur and any method."""
+def plan_planes(layout: Layout, blur: Blur, method: Recipe, team: Team, space: Workspace) -> list[Task]:
+    """Return each thread's task, for any blur and any method."""
+    margin, first_line = (0, 0) if method.periodic else blur.reach
+    size, count = layout.length, layout.lines
+    if not method.periodic:
+        size, count = canvas_size(size, margin), canvas_size(count, first_line)
+    strips, row = 2 * -(-count // (2 * LANES)), staggered(size)
+    line = staggered(strips * LANES)
+    threads = max(1, min(team.size, strips // 4))
 
-    def __init__(self, layout: Layout, blur: Blur, method: Recipe, team: Team, space: Workspace) -> None:
-        margin, first_line = (0, 0) if method.periodic else blur.reach
-        size, count = layout.length, layout.lines
-        if not method.periodic:
-            size, count = canvas_size(size, margin), canvas_size(count, first_line)
-        strips, row = 2 * -(-count // (2 * LANES)), staggered(size)
-        line = staggered(strips * LANES)
-        self.parts = max(1, min(team.size, strips // 4))
-
-        ramp_across = np.zeros(strips * LANES)
-        ramp_across[:count] = np.roll(np.append(np.zeros(layout.lines), ramp(count - layout.lines)), first_line)
-        shared = (
-            layout,
-            margin,
-            first_line,
-            ramp(size - layout.length).astype(np.float32),
-            _vectors(ramp_across),
-            plan_mending(blur, method, layout.pedestal),
-            method.start is not None,
-            np.ascontiguousarray(blur.taps, np.float32),
-            _spectrum(size, count, line, blur, method.start or Wiener(0.0), space),
-            *(space.take(name, strips, row) for name in ("f plane", "u plane", "x plane", "y plane")),
-            space.take("glint plane", strips, layout.length * (method.mending_slack is not None and blur.is_streak)),
-            space.take("glint flags", strips, dtype=np.int64),
+    ramp_across = np.zeros(strips * LANES)
+    ramp_across[:count] = np.roll(np.append(np.zeros(layout.lines), ramp(count - layout.lines)), first_line)
+    shared = (
+        layout,
+        margin,
+        first_line,
+        ramp(size - layout.length).astype(np.float32),
+        _vectors(ramp_across),
+        plan_mending(blur, method, layout.pedestal),
+        method.start is not None,
+        np.ascontiguousarray(blur.taps, np.float32),
+        _spectrum(size, count, line, blur, method.start or Wiener(0.0), space),
+        *(space.take(name, strips, row) for name in ("f plane", "u plane", "x plane", "y plane")),
+        space.take("glint plane", strips, layout.length * (method.mending_slack is not None and blur.is_streak)),
+        space.take("glint flags", strips, dtype=np.int64),
+    )
+    parts = [
+        Part(
+            number,
+            threads,
+            team.state,
+            space.take(("lines", number), 4, line),
+            space.take(("scratch", number), 1, size),
+            space.take(("carries", number), 2 * (size + 1), dtype=np.float32),
+            space.take(("fft", number), 2, max(scratch_size(size), scratch_size(count))),
         )
-        parts = [
-            Part(
-                number,
-                self.parts,
-                team.state,
-                space.take(("lines", number), 4, line),
-                space.take(("scratch", number), 1, size),
-                space.take(("carries", number), 2, size + 1, dtype=np.float32),
-                space.take(("fft", number), 2, max(scratch_size(size), scratch_size(count))),
-            )
-            for number in range(self.parts)
-        ]
-        self._canvases = [Canvas._make((*shared, part)) for part in parts]
-
-        self._constants: tuple[Any, ...]
-        if isinstance(method.refine, Splitting):
-            v = space.take("v planes", strips, 2, row * (method.refine.prior == "tv"))
-            self._kernel, self._constants = splitting_on_planes, plan_split(method.refine, method.iterations, v)
-        else:
-            self._kernel, self._constants = lucy_on_planes, plan_rrrl(method.refine)
-        self._kernel(Canvas._make((*shared, parts[0]._replace(parts=1))), self._constants, *NO_FRAME, 0)
-
-    def run(self, part: int, source: NDArray[np.uint8], target: NDArray[np.uint8], iterations: int) -> None:
-        """Deblur one thread's share of the frame."""
-        self._kernel(self._canvases[part], self._constants, source, target, iterations)
+        for number in range(threads)
+    ]
+    constants: tuple[Any, ...]
+    if isinstance(method.refine, Splitting):
+        v = space.take("v planes", strips, 2, row * (method.refine.prior == "tv"))
+        kernel, constants = splitting_on_planes, plan_split(method.refine, method.iterations, v)
+    else:
+        kernel, constants = lucy_on_planes, plan_rrrl(method.refine)
+    tasks = [kernel.bind(Canvas._make((*shared, part)), constants) for part in parts]
+    team.run(tasks, *NO_FRAME, 0)
+    return tasks
 
 
 def _spectrum(size: int, count: int, line: int, blur: Blur, wiener: Wiener, space: Workspace) -> Spectrum:

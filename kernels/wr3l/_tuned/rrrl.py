@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from .._methods import FLOOR, Lucy
 from .compiler import Struct, routine
-from .lanes import hand_on, lane_numbers, log, reciprocal, rsqrt, shifted
+from .lanes import at_least, keep_last, lane_numbers, log, preceded, reciprocal, rsqrt, shifted
 from .lines import NO_FLOOR
 from .machine import LANES
 from .staging import Array, Index, Value, Variable, either, loop, maximum, minimum, select
@@ -69,8 +69,8 @@ class Place(NamedTuple):
 
 def updated(at: Place, above: Value, below: Value, c: Rrrl, exact: bool) -> Value:
     """The next u, from A, and B with the damping in it."""
-    below = below - c.alpha * minimum(at.d, 0.0) if exact else maximum(below, at.u * (8.0 * c.alpha) * at.half_g)
-    return maximum(at.u + at.u * reciprocal(below, exact) * (above + c.alpha * at.d), c.floor)
+    below = below - c.alpha * minimum(at.d, 0.0) if exact else at_least(below, at.u * (8.0 * c.alpha) * at.half_g)
+    return at_least(at.u + at.u * reciprocal(below, exact) * (above + c.alpha * at.d), c.floor)
 
 
 class Diffusion:
@@ -85,27 +85,28 @@ class Diffusion:
         self, u: Callable[[Index], Value], following: Array, carry: Array, count: Value, c: Rrrl, exact: bool
     ) -> None:
         self._u, self._following, self._last, self._c, self._exact = u, following, count - 1, c, exact
-        self._g_carry, self._flux_carry = carry.row(0), carry.row(1)
+        self._carry = carry
         first, right = u(0), shifted(u(0), following[0], 1)
         self._ahead, self._right_ahead, self._right = Variable(first), Variable(right), Variable(right)
         self._here, self._g, self._partial = Variable(first), Variable(0.0), Variable(0.0)
         self.step(count * 0 - 1)
 
-    def step(self, i: Value) -> Place:
+    def step(self, i: Value, near_end: bool = True) -> Place:
         """Go on to `i`, the place after that of the last call."""
-        far = minimum(i + 2, self._last)
+        near, far = (minimum(i + k, self._last) if near_end else i + k for k in (1, 2))
         ahead = self._ahead.swap(self._u(far))
         right_far = shifted(self._ahead.get(), self._following[far], 1)
         right_ahead = self._right_ahead.swap(right_far)
         along = right_far - self._right.swap(right_ahead)
-        across = shifted(ahead, self._following[minimum(i + 1, self._last)], 2) - ahead
+        across = shifted(ahead, self._following[near], 2) - ahead
         g_right = rsqrt(across * across + (along * along + self._c.edge_eps), self._exact)  # g/2: two add up to a mean
-        g_ahead = hand_on(g_right, self._g_carry, i + 1)
-        flux_right = (g_ahead + g_right) * self._step(ahead, right_ahead)
-        flux_left = hand_on(flux_right, self._flux_carry, i + 1)
+        g_ahead = preceded(g_right, self._carry[2 * i + 2])
+        flux_right = ((g_ahead + g_right) * self._step(ahead, right_ahead)).rounded()
+        flux_left = preceded(flux_right, self._carry[2 * i + 3])
+        keep_last(self._carry, 2 * i + 2, g_right, flux_right)
 
         here, g = self._here.swap(ahead), self._g.swap(g_ahead)
-        flux_ahead = (g + g_ahead) * self._step(here, ahead)
+        flux_ahead = ((g + g_ahead) * self._step(here, ahead)).rounded()
         return Place(here, self._partial.swap(flux_right - flux_left - flux_ahead) + flux_ahead, g)
 
     def _step(self, start: Value, end: Value) -> Value:

@@ -84,6 +84,10 @@ class Value:
         is_vector = isinstance(self.ir.type, ir.VectorType)
         return Value(ir.Constant(self.ir.type, [constant] * LANES if is_vector else constant))
 
+    def rounded(self) -> "Value":
+        """This value, kept from fusing with a sum. For a product that is used twice, that saves a multiplier."""
+        return Value(self.ir)
+
     def __add__(self, other: Number) -> "Value":
         other = self.like(other)
         for product, term in ((other, self), (self, other)):
@@ -217,6 +221,10 @@ class Array:
     def floats(self) -> "Array":
         """An array of vectors, seen as its floats."""
         return Array(builder().bitcast(self.pointer, FLOATS.element.as_pointer()), [self.shape[0] * LANES])
+
+    def vectors(self, first: Index, count: int) -> "Array":
+        """In an array of floats, `count` vectors from the float `first` on."""
+        return Array(builder().bitcast(self.address(first, count * LANES), FLOATS.as_pointer()), [value(count)])
 
     def _check(self, i: Index, count: Index) -> None:
         if config.BOUNDSCHECK:

@@ -6,17 +6,17 @@ iteration, k − 2 its second, and so on, and the strip that has had its last is
 exist, in a ring. A thread takes a band of strips, and computes a rim of its neighbours' too, so it never waits.
 """
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._blur import Blur, canvas_size, ramp
 from .._methods import Recipe, Splitting, Wiener
 from . import lines
-from .box import Box, box_convolve, box_iteration, plan_box, ring_size
-from .butterflies import pair
-from .compiler import Struct, kernel, routine
+from .box import Box, box_convolve, box_iteration, plan_box
+from .butterflies import Pair, pair
+from .compiler import Kernel, Struct, Task, routine
 from .fft import Fft, filter_lines, forward, plan_fft, scratch_size
 from .lanes import lane_numbers
 from .machine import LANES
@@ -25,7 +25,7 @@ from .pixels import Layout, read_strip, write_strip
 from .rrrl import Rrrl, plan_rrrl, prime, repeat_edge, update, weigh
 from .staging import Array, Value, either, loop, maximum, minimum, select, when
 from .team import Team
-from .wiener import roughness, wiener_gain
+from .wiener import roughness, wiener_gain, wrapped
 from .workspace import NO_FRAME, Workspace, staggered
 
 MOST_DIRECT_TAPS = 95
@@ -40,6 +40,8 @@ class _Plan(NamedTuple):
     mending: Mending
     filters: Struct
     fft: Fft
+    penalty: Struct
+    wiener_scale: Struct
     gain: Struct
     is_box: Struct
     box: Box
@@ -60,82 +62,86 @@ class _Buffers(NamedTuple):
     fft_scratch: Struct
 
 
-class Stream:
-    """The plan for Wiener and Richardson-Lucy along an axis."""
+def plan_stream(layout: Layout, blur: Blur, method: Recipe, team: Team, space: Workspace) -> list[Task]:
+    """Return each thread's task, for Wiener and Richardson-Lucy along an axis."""
+    assert not isinstance(method.refine, Splitting)
+    wiener = method.start or Wiener(0.0)
+    length, reach, taps = layout.length, blur.reach[0], blur.taps[:, 0]
+    size = length if method.periodic else canvas_size(length, reach)
+    box = plan_box(taps)
+    plan = _Plan(
+        layout,
+        method.periodic,
+        reach,
+        ramp(size - length).astype(np.float32),
+        plan_mending(blur, method, layout.pedestal),
+        method.start is not None,
+        plan_fft(size)[0],
+        wiener.k * roughness(size, wiener.power),
+        wiener.scale / size,
+        space.take("gain", 2, size, dtype=np.float32),
+        blur.path == "box",
+        box,
+        np.array([taps[::-1], taps], np.float32),
+        plan_rrrl(method.refine),
+    )
 
-    def __init__(self, layout: Layout, blur: Blur, method: Recipe, team: Team, space: Workspace) -> None:
-        assert not isinstance(method.refine, Splitting)
-        wiener = method.start or Wiener(0.0)
-        length, reach, taps = layout.length, blur.reach[0], blur.taps[:, 0]
-        size = length if method.periodic else canvas_size(length, reach)
-        box = plan_box(taps)
-        self._plan = _Plan(
-            layout,
-            method.periodic,
-            reach,
-            ramp(size - length).astype(np.float32),
-            plan_mending(blur, method, layout.pedestal),
-            method.start is not None,
-            plan_fft(size)[0],
-            space.take("gain", 2, size, dtype=np.float32),
-            blur.path == "box",
-            box,
-            np.array([taps[::-1], taps], np.float32),
-            plan_rrrl(method.refine),
+    strips = -(-layout.lines // LANES)
+    threads = max(1, min(team.size, strips // 4))
+    slots = min(method.iterations + 3, strips + 2) // 2 * 2
+    row = staggered(max(size, length + 2 * reach + lines.DIRECT_BLOCK))
+    spare = staggered(length + 4 * reach + 2 * lines.DIRECT_BLOCK)
+    buffers = [
+        _Buffers(
+            space.take(("u", part), slots, row),
+            space.take(("f", part), slots, staggered(length)),
+            space.take(("glints", part), slots, length * (method.mending_slack is not None)),
+            space.take(("has glints", part), slots, dtype=np.int64),
+            space.take(("carries", part), method.iterations, 2 * (length + 2 * reach + 1), dtype=np.float32),
+            space.take(("weights", part), 2 * box.span),
+            space.take(("scratch", part), 4, spare),
+            space.take(("fft", part), 2, scratch_size(size)),
         )
-
-        self._strips = -(-layout.lines // LANES)
-        self.parts = max(1, min(team.size, self._strips // 4))
-        slots = min(method.iterations + 3, self._strips + 2) // 2 * 2
-        row = staggered(max(size, length + 2 * reach + lines.DIRECT_BLOCK))
-        spare = staggered(length + 4 * reach + 2 * lines.DIRECT_BLOCK)
-        self._buffers = [
-            _Buffers(
-                space.take(("u", part), slots, row),
-                space.take(("f", part), slots, staggered(length)),
-                space.take(("glints", part), slots, length * (method.mending_slack is not None)),
-                space.take(("has glints", part), slots, dtype=np.int64),
-                space.take(("carries", part), method.iterations, 2, length + 2 * reach + 1, dtype=np.float32),
-                space.take(("weights", part), ring_size(box)),
-                space.take(("scratch", part), 4, spare),
-                space.take(("fft", part), 2, scratch_size(size)),
-            )
-            for part in range(self.parts)
-        ]
-        plan, buffers = self._plan, self._buffers[0]
-        penalty = wiener.k * roughness(size, wiener.power)
-        _line_gain(plan.fft, plan.taps, penalty, wiener.scale / size, buffers.u, buffers.fft_scratch, plan.gain)
-        _stream(plan, buffers, *NO_FRAME, 0, 0, 0)  # compiles
-
-    def run(self, part: int, source: NDArray[np.uint8], target: NDArray[np.uint8], iterations: int) -> None:
-        """Deblur one thread's share of the frame."""
-        pairs = -(-self._strips // 2)
-        first, stop = (2 * (pairs * p // self.parts) for p in (part, part + 1))
-        _stream(self._plan, self._buffers[part], source, target, first, stop, iterations)
+        for part in range(threads)
+    ]
+    bounds = [2 * (-(-strips // 2) * part // threads) for part in range(threads + 1)]
+    tasks = [stream.bind(plan, own, *band) for own, band in zip(buffers, pairwise(bounds), strict=True)]
+    tasks[0](*NO_FRAME, 0)
+    return tasks
 
 
-@kernel
-def _line_gain(fft: Fft, taps: Array, penalty: Array, scale: Value, rows: Array, scratch: Array, gain: Array) -> None:
-    z, count = pair(rows), taps.shape[1]
+@Kernel
+def stream(
+    plan: _Plan, buffers: _Buffers, first: Value, stop: Value, source: Array, target: Array, iterations: Value
+) -> None:
+    """Deblur the strips from `first` to `stop` of `source` into `target`; if it is empty, transform the PSF."""
+    for is_frame in either(source.shape[0] > 0):
+        if is_frame:
+            _wavefront(plan, buffers, first, stop, source, target, iterations)
+        else:
+            _transform_psf(plan, pair(buffers.u), pair(buffers.fft_scratch))
+
+
+def _transform_psf(plan: _Plan, z: Pair, scratch: Pair) -> None:
+    size, count = plan.fft.size, plan.taps.shape[1]
     for part in z:
-        lines.fill(part, 0, fft.size, 0.0)
+        lines.fill(part, 0, size, 0.0)
     for k in loop(0, count):
-        place = (k + (count // 2) * (fft.size - 1)) % fft.size
-        z.real[place] = z.real[place] + taps.row(1)[k]
-    forward(fft, z, pair(scratch))
-    for i in loop(0, fft.size):
-        pair(gain).put(i, wiener_gain(z.at(i), penalty[i], scale))
+        place = wrapped(k, count, size)
+        z.real[place] = z.real[place] + plan.taps.row(1)[k]
+    forward(plan.fft, z, scratch)
+    for i in loop(0, size):
+        pair(plan.gain).put(i, wiener_gain(z.at(i), plan.penalty[i], plan.wiener_scale))
 
 
-@kernel
-def _stream(
-    plan: _Plan, buffers: _Buffers, source: Array, target: Array, first: Value, stop: Value, iterations: Value
+def _wavefront(
+    plan: _Plan, buffers: _Buffers, first: Value, stop: Value, source: Array, target: Array, iterations: Value
 ) -> None:
     layout = plan.layout
     slots: Value = buffers.u.shape[0]
     strips = (layout.lines + (LANES - 1)) // LANES
     rim = (iterations + (LANES - 1)) // LANES * 2  # an iteration reaches two lines; strips are filtered in pairs
-    low, high = maximum(first - rim, 0), select(stop > first, minimum(stop + rim, strips), 0)
+    low, high = maximum(first - rim, 0), minimum(stop + rim, strips)
     origin = select(plan.periodic, plan.reach, 0)  # of the unknowns, and of the FFT
     count = layout.length + 2 * (plan.reach - origin)
 
@@ -153,7 +159,7 @@ def _stream(
         with when(k.equals(high - 1)):
             repeat_edge(unknowns(k), following(k), count, minimum(layout.lines - k * LANES, LANES))
 
-    for front in loop(low, select(high > 0, high + iterations, 0)):
+    for front in loop(low, high + iterations):
         with when((front < high) & (front & 1).equals(0)):
             _start_pair(plan, buffers, source, front, slot(front), origin, count)
         with when(front < high):
@@ -166,7 +172,7 @@ def _stream(
             close_edge(k)
         k = front - iterations
         with when((k >= first) & (k < minimum(stop, strips))):
-            _finish(plan, buffers, slot(k), k, target, iterations)
+            _finish(plan, buffers, slot(k), k, target)
 
 
 @routine
@@ -182,7 +188,15 @@ def _start_pair(
                 read_strip(source, plan.layout, (k + j) * LANES, u.skip(plan.reach))
                 found, scratch = buffers.has_glints.skip(slot + j), buffers.scratch.row(0)
                 lines.mend_and_copy(
-                    u.skip(plan.reach), f, length, plan.rrrl.data_floor, plan.mending, glints, found, scratch
+                    u.skip(plan.reach),
+                    f,
+                    length,
+                    plan.rrrl.data_floor,
+                    select(_is_fused(plan), 1.0 / plan.box.tap, 1.0),
+                    plan.mending,
+                    glints,
+                    found,
+                    scratch,
                 )
                 with when(~plan.periodic):
                     lines.extend(u, plan.reach, length, plan.ramp)
@@ -195,11 +209,17 @@ def _start_pair(
         lines.copy(part, part, count, plan.rrrl.first_floor)
 
 
+def _is_fused(plan: _Plan) -> Value:
+    """Whether `box_iteration` serves. The periodic boundary has no pedestal, so it is always exact."""
+    fused: Value = plan.is_box & ~plan.rrrl.exact
+    return fused
+
+
 def _iterate(
     plan: _Plan, buffers: _Buffers, slot: Value, following: Array, carry: Array, origin: Value, count: Value
 ) -> None:
     u, f, length = buffers.u.row(slot), buffers.f.row(slot), plan.layout.length
-    for fused in either(plan.is_box & ~plan.rrrl.exact):
+    for fused in either(_is_fused(plan)):
         if fused:
             box_iteration(u, following, f, buffers.weights, carry, length, plan.box, plan.rrrl)
             continue
@@ -227,7 +247,7 @@ def _convolve(plan: _Plan, x: Array, out: Array, count: Value, adjoint: bool) ->
             lines.direct_convolve(x, plan.taps.row(int(adjoint)), out, count)
 
 
-def _finish(plan: _Plan, buffers: _Buffers, slot: Value, k: Value, target: Array, iterations: Value) -> None:
+def _finish(plan: _Plan, buffers: _Buffers, slot: Value, k: Value, target: Array) -> None:
     u = buffers.u.row(slot).skip(plan.reach)
     with when(buffers.has_glints[slot] > 0):
         paint_glints(u, plan.layout.length, plan.mending, buffers.glints.row(slot))

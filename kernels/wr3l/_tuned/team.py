@@ -1,14 +1,13 @@
 """Threads that share a frame."""
 
 import sys
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 
 import numpy as np
 from llvmlite import ir
 from numpy.typing import NDArray
 
-from .compiler import routine
+from .compiler import Task, routine
 from .staging import INT, Array, Value, builder, call, repeat_while, when
 
 _ARRIVALS, _GAVE_UP = 0, 1
@@ -24,16 +23,16 @@ class Team:
         self.state: NDArray[np.int64] = np.zeros(2, np.int64)
         """What `barrier` works on."""
 
-    def run(self, task: Callable[[int], None], parts: int) -> None:
-        if parts == 1 or self._pool is None:
-            task(0)
+    def run(self, tasks: list[Task], source: NDArray[np.uint8], target: NDArray[np.uint8], iterations: int) -> None:
+        if self._pool is None:
+            tasks[0](source, target, iterations)
             return
         self.state[:] = 0
         others = []
         try:
-            for part in range(1, parts):
-                others.append(self._pool.submit(task, part))
-            task(0)
+            for task in tasks[1:]:
+                others.append(self._pool.submit(task, source, target, iterations))
+            tasks[0](source, target, iterations)
         except BaseException:
             self.state[_GAVE_UP] = 1  # or the others would wait for this part for ever
             raise

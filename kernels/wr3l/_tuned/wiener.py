@@ -18,3 +18,8 @@ def roughness(size: int, power: float = 1.0) -> NDArray[np.float32]:
 
 def wiener_gain(transfer: Complex, k: Value, scale: Number) -> Complex:
     return transfer.conjugate().scaled(scale / (transfer.norm() + k + 1e-10))
+
+
+def wrapped(tap: Value, taps: Value, size: Value) -> Value:
+    """Where a tap lies on a periodic line of `size` that has the PSF's centre at 0."""
+    return (tap + (taps // 2) * (size - 1)) % size
