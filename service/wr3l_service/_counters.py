@@ -34,14 +34,15 @@ class Count(IntEnum):
 
 
 _ROW_LENGTH = len(Count) + len(REASONS) + len(_EDGES_S) + 2  # two more buckets: the budget's, and infinity
-_ROWS = MAX_LABELLED_STREAMS + 1
-_NUMBER_BYTES = 8 * (len(Vital) + _ROWS * _ROW_LENGTH)
+ROWS = MAX_LABELLED_STREAMS + 1
+_NUMBER_BYTES = 8 * (len(Vital) + ROWS * _ROW_LENGTH)
 
 
 class Row:
     """One stream's counters."""
 
-    def __init__(self, numbers: "memoryview[float]", edges: list[float]) -> None:
+    def __init__(self, number: int, numbers: "memoryview[float]", edges: list[float]) -> None:
+        self.number = number
         self.counts = numbers[: len(Count)]
         self.drops = numbers[len(Count) : len(Count) + len(REASONS)]
         self.buckets = numbers[len(Count) + len(REASONS) :][: len(edges) + 1]
@@ -66,6 +67,17 @@ class Row:
         self.counts[Count.PUBLISHED] += 1
 
 
+def nameless_file(purpose: str, size: int) -> int:
+    """Open a file of zeros that has no name in the file system, so that no crash can leave it behind."""
+    if hasattr(os, "memfd_create"):
+        descriptor = os.memfd_create(purpose)
+    else:
+        with tempfile.TemporaryFile() as file:
+            descriptor = os.dup(file.fileno())
+    os.ftruncate(descriptor, size)
+    return descriptor
+
+
 class Counters:
     """A table of fixed size, mapped from the open file `descriptor`."""
 
@@ -78,14 +90,8 @@ class Counters:
 
     @classmethod
     def create(cls, budget_s: float) -> Self:
-        """Return a table of zeros that has no name in the file system, so that no crash can leave it behind."""
-        if hasattr(os, "memfd_create"):
-            descriptor = os.memfd_create("wr3l-counters")
-        else:
-            with tempfile.TemporaryFile() as file:
-                descriptor = os.dup(file.fileno())
-        os.ftruncate(descriptor, _NUMBER_BYTES + _ROWS * MAX_NAME_BYTES)
-        counters = cls(descriptor)
+        """Return a table of zeros."""
+        counters = cls(nameless_file("wr3l-counters", _NUMBER_BYTES + ROWS * MAX_NAME_BYTES))
         counters.vitals[Vital.BUDGET_S] = budget_s
         return counters
 
@@ -119,4 +125,4 @@ class Counters:
         return self._names[number * MAX_NAME_BYTES :][:MAX_NAME_BYTES]
 
     def _row(self, number: int) -> Row:
-        return Row(self._numbers[number * _ROW_LENGTH :][:_ROW_LENGTH], self.edges)
+        return Row(number, self._numbers[number * _ROW_LENGTH :][:_ROW_LENGTH], self.edges)

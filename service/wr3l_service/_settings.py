@@ -163,12 +163,15 @@ class Service(Section):
 
     input: str = Field("tcp://127.0.0.1:5555", description="The endpoint that senders push frames to.")
     output: str = Field("tcp://127.0.0.1:5556", description="The endpoint that subscribers read from.")
-    metrics: str = Field("127.0.0.1:9555", description="The address of /metrics, /healthz and /readyz.")
+    metrics: str = Field("127.0.0.1:9555", description="The address of the live page, /metrics, /healthz and /readyz.")
+    previews: bool = Field(True, description="Show pictures on the live page.")
     cpu: tuple[int, ...] | None = Field(
         None,
         min_length=1,
         description="The core to run on, or one for each thread, such as 2,3; by default the last allowed.",
     )
+    realtime_priority: int | None = Field(None, ge=1, le=98, description="Run under SCHED_FIFO at this priority.")
+    lock_memory: bool = Field(False, description="Keep the worker's memory from being swapped out.")
     policy: Literal["latest", "queue"] = Field(
         "latest", description="Under overload: latest serves each stream's newest frame, queue serves all in order."
     )
@@ -184,6 +187,11 @@ class Service(Section):
     allowed_keys: tuple[Path, ...] = Field(
         (), description="The .key files of the clients to let in, or folders of them, separated by commas."
     )
+
+    @property
+    def needs_subscriber(self) -> bool:
+        """Whether frames are taken only while somebody subscribes."""
+        return self.policy == "queue" if self.wait_for_subscriber is None else self.wait_for_subscriber
 
     @field_validator("cpu", mode="before")
     @classmethod

@@ -10,8 +10,11 @@ import threading
 
 from .._counters import Counters
 from .._logging import log_to_stderr
+from .board import Board
+from .live import Live
 from .metrics import make_registry
 from .server import Server, make_routes
+from .systemd import Notifier
 from .watchdog import Watchdog
 
 log = logging.getLogger(__name__)
@@ -19,15 +22,18 @@ log = logging.getLogger(__name__)
 _TICK_S = 0.1
 
 
-def main(listener: int, descriptor: int, worker: int, stuck_after_s: float) -> None:
+def main(listener: int, counters_file: int, board_file: int, worker: int, stuck_after_s: float) -> None:
     """Serve HTTP until the worker ends, and end a worker that hangs."""
     log_to_stderr()
-    counters = Counters(descriptor)
+    counters = Counters(counters_file)
     watchdog = Watchdog(counters, stuck_after_s)
-    server = Server(socket.socket(fileno=listener), make_routes(watchdog, make_registry(counters, watchdog, worker)))
+    notifier, live = Notifier(watchdog), Live(counters, Board(board_file), watchdog)
+    routes = make_routes(watchdog, make_registry(counters, watchdog, worker), live)
+    server = Server(socket.socket(fileno=listener), routes)
     threading.Thread(target=server.serve_forever, daemon=True).start()
     while not select.select([sys.stdin], [], [], _TICK_S)[0]:
         watchdog.tick(_TICK_S)
+        notifier.tick(_TICK_S)
         if watchdog.hopeless:
             _end_worker(worker, watchdog.silent_s)
     os._exit(0)  # without waiting for a thread that is stuck in writing
@@ -44,4 +50,4 @@ def _end_worker(worker: int, silent_s: float) -> None:
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]), int(sys.argv[2]), int(sys.argv[3]), float(sys.argv[4]))
+    main(int(sys.argv[1]), int(sys.argv[2]), int(sys.argv[3]), int(sys.argv[4]), float(sys.argv[5]))

@@ -9,6 +9,7 @@ import sys
 
 from .._counters import Counters
 from .._errors import UserError
+from .board import Board
 
 log = logging.getLogger(__name__)
 
@@ -16,9 +17,11 @@ log = logging.getLogger(__name__)
 class MonitorProcess:
     """Listens on `address` and hands the socket to the monitor, which ends by itself when this process does."""
 
-    def __init__(self, address: str, counters: Counters, cores: frozenset[int], stuck_after_s: float) -> None:
+    def __init__(
+        self, address: str, counters: Counters, board: Board, cores: frozenset[int], stuck_after_s: float
+    ) -> None:
         self._listener = _listen(address)
-        self._descriptors = self._listener.fileno(), counters.descriptor
+        self._descriptors = self._listener.fileno(), counters.descriptor, board.descriptor
         self._cores, self._stuck_after_s = cores, stuck_after_s
         self._process = self._start()
 

@@ -1,15 +1,24 @@
 """The monitor's HTTP routes."""
 
+import re
 import socket
 from collections.abc import Callable, Mapping
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
+from importlib.resources import files
 from socketserver import ThreadingTCPServer
 from typing import Any, NamedTuple
 
 from prometheus_client import CollectorRegistry, generate_latest
 
+from .live import Live
 from .watchdog import Watchdog
+
+_HEADERS = {
+    "Cache-Control": "no-store",
+    "Content-Security-Policy": "default-src 'self'; img-src data:; base-uri 'none'; form-action 'none'",
+    "X-Content-Type-Options": "nosniff",
+}
 
 
 class Response(NamedTuple):
@@ -20,17 +29,30 @@ class Response(NamedTuple):
     content_type: str = "text/plain; charset=utf-8"
 
 
-Routes = Mapping[str, Callable[[], Response]]
+Routes = Mapping[str, Callable[[str], Response]]
+"""Each route is given the query string. Those whose name starts with an underscore are the live page's own."""
 
 
-def make_routes(watchdog: Watchdog, registry: CollectorRegistry) -> Routes:
+def make_routes(watchdog: Watchdog, registry: CollectorRegistry, live: Live) -> Routes:
     """Return what to answer at each path."""
     exposition = "text/plain; version=0.0.4; charset=utf-8"
     return {
-        "/metrics": lambda: Response(HTTPStatus.OK, generate_latest(registry), exposition),
-        "/healthz": lambda: _verdict(watchdog.healthy, "the worker is stuck"),
-        "/readyz": lambda: _verdict(watchdog.ready, "the worker is not ready"),
+        "/": lambda _: _page_file("index.html", "text/html"),
+        "/_page.css": lambda _: _page_file("page.css", "text/css"),
+        "/_page.js": lambda _: _page_file("page.js", "text/javascript"),
+        "/_live": lambda query: Response(HTTPStatus.OK, live.state(_numbers(query)), "application/json"),
+        "/metrics": lambda _: Response(HTTPStatus.OK, generate_latest(registry), exposition),
+        "/healthz": lambda _: _verdict(watchdog.healthy, "the worker is stuck"),
+        "/readyz": lambda _: _verdict(watchdog.ready, "the worker is not ready"),
     }
+
+
+def _page_file(name: str, kind: str) -> Response:
+    return Response(HTTPStatus.OK, (files(__package__) / "page" / name).read_bytes(), f"{kind}; charset=utf-8")
+
+
+def _numbers(query: str) -> set[int]:
+    return set(map(int, re.findall(r"\b[0-9]{1,3}\b", query)))
 
 
 def _verdict(good: bool, complaint: str) -> Response:
@@ -67,10 +89,15 @@ class _Handler(BaseHTTPRequestHandler):
         self.wfile.write(self._send_head().body)
 
     def _send_head(self) -> Response:
-        routes = self.server.routes
-        route = routes.get(self.path.partition("?")[0])
-        response = route() if route else Response(HTTPStatus.NOT_FOUND, f"try {', '.join(routes)}\n".encode())
+        path, _, query = self.path.partition("?")
+        if route := self.server.routes.get(path):
+            response = route(query)
+        else:
+            public = ", ".join(each for each in self.server.routes if not each.startswith("/_"))
+            response = Response(HTTPStatus.NOT_FOUND, f"try {public}\n".encode())
         self.send_response(response.status)
+        for name, value in _HEADERS.items():
+            self.send_header(name, value)
         self.send_header("Content-Type", response.content_type)
         self.send_header("Content-Length", str(len(response.body)))
         self.end_headers()

@@ -16,6 +16,7 @@ from .planner import Planner, Stopped
 from .plans import Key, Plan
 from .shedding import Pace
 from .signals import Signals
+from .tap import Tap
 
 log = logging.getLogger(__name__)
 
@@ -36,22 +37,27 @@ class Worker:
     """Answers every message that it receives exactly once."""
 
     def __init__(
-        self, settings: Settings, inlet: Inlet, outlet: Outlet, planner: Planner, counters: Counters, signals: Signals
+        self,
+        settings: Settings,
+        inlet: Inlet,
+        outlet: Outlet,
+        planner: Planner,
+        counters: Counters,
+        signals: Signals,
+        tap: Tap,
     ) -> None:
-        self._settings, self._inlet, self._outlet = settings, inlet, outlet
+        self._settings, self._inlet, self._outlet, self._tap = settings, inlet, outlet, tap
         self._planner, self._counters, self._signals = planner, counters, signals
         self._backlog = Backlog(int(settings.max_queued_mb * MIB))
         self._reprieve = Reprieve()
         self._pace = Pace(longest_s=4 * settings.budget_ms / 1000)
         self._queueing = settings.policy == "queue"
-        self._needs_subscriber = (
-            self._queueing if settings.wait_for_subscriber is None else settings.wait_for_subscriber
-        )
+        self._needs_subscriber = settings.needs_subscriber
         self._poller = zmq.Poller()
         self._poller.register(outlet.socket, zmq.POLLIN)
         self._poller.register(signals.fileno(), zmq.POLLIN)
 
-    def run(self, chores: Callable[[], None]) -> None:
+    def run(self, chores: list[Callable[[], None]]) -> None:
         """Serve until a signal says stop, calling `chores` about once a second."""
         if self._needs_subscriber:
             log.info("frames are taken only while somebody subscribes; --no-wait-for-subscriber turns that off")
@@ -63,7 +69,8 @@ class Worker:
             if (now := time.monotonic()) >= chores_due:
                 chores_due = now + _CHORES_EVERY_S
                 self._outlet.warnings.tick()
-                chores()
+                for chore in chores:
+                    chore()
             in_order = self._queueing or self._reprieve.holds(now, self._planner.reloading, self._caught_up)
             if self._wait_for_input():
                 # Taking one frame at a time leaves the rest in ZeroMQ's queues, which push back on the senders.
@@ -114,7 +121,9 @@ class Worker:
         except Exception as error:  # such as a NaN in the frame; whatever it is, the next frame is served
             self._outlet.announce(Drop(ticket, "failed", str(error)[:500] or repr(error)))
         else:
-            self._outlet.publish(ticket, result, started, ended, iterations, iterations < plan.deblurrer.iterations)
+            shed = iterations < plan.deblurrer.iterations
+            header = self._outlet.publish(ticket, result, started, ended, iterations, shed)
+            self._tap.note(ticket, header, image, result)
             plan.cost.observe((ended - started) / 1e9, iterations)
 
     def _iterations(self, job: Job, plan: Plan) -> int:

@@ -56,8 +56,8 @@ class Outlet:
 
     def publish(
         self, ticket: Ticket, image: Image, started_ns: int, ended_ns: int, iterations: int, shed: bool
-    ) -> None:
-        """Send a result without copying it. ZeroMQ holds on to `image` until the last subscriber has it."""
+    ) -> Header:
+        """Send a result without copying it, and return its header. ZeroMQ holds `image` until all have it."""
         self.follow_subscriptions()
         queue_ms, compute_ms = (started_ns - ticket.origin_ns) / 1e6, (ended_ns - started_ns) / 1e6
         total_ms = (time.monotonic_ns() - ticket.origin_ns) / 1e6
@@ -72,6 +72,7 @@ class Outlet:
         }
         self._send_header(DEBLURRED, ticket, header, zmq.SNDMORE)
         self.socket.send(image.data, copy=False)
+        return header
 
     def announce(self, drop: Drop) -> None:
         """Say that a frame will not go out."""

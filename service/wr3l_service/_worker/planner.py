@@ -38,6 +38,11 @@ class Planner:
         return self._plans.get(key) or self._wait_for(lambda: self._plans.add(key))
 
     @property
+    def settings(self) -> Settings:
+        """Those that the plans in force were made from."""
+        return self._plans.settings
+
+    @property
     def reloading(self) -> bool:
         """Whether new plans are being made."""
         return self._reload is not None

@@ -47,14 +47,14 @@ class Plans:
     """The plans for one set of settings, bounded in number and in bytes; the longest unused goes first."""
 
     def __init__(self, settings: Settings) -> None:
-        self._settings, self._psf = settings, settings.make_psf()
+        self.settings, self._psf = settings, settings.make_psf()
         any_shape = tuple(max(side, _ANY_SIDE) for side in self._psf.shape)  # one that the PSF fits in
         self._expected = Key(settings.shape or any_shape, settings.expected_dtype)
         self._plans: OrderedDict[Key, Plan] = OrderedDict()
 
     def seen(self) -> list[Key]:
         """Return the kinds of frames that have come or were announced, the latest last."""
-        return [key for key in self._plans if self._settings.shape or key != self._expected]
+        return [key for key in self._plans if self.settings.shape or key != self._expected]
 
     def get(self, key: Key) -> Plan | None:
         """Return a plan if it exists."""
@@ -64,7 +64,7 @@ class Plans:
 
     def add(self, key: Key) -> Plan:
         """Make a plan, which may mean compiling."""
-        self._plans[key] = plan = Plan(key, self._settings, self._psf)
+        self._plans[key] = plan = Plan(key, self.settings, self._psf)
         size = sum(each.nbytes for each in self._plans.values())
         while len(self._plans) > MAX_PLANS or (size > MAX_PLAN_BYTES and len(self._plans) > 1):
             size -= self._plans.popitem(last=False)[1].nbytes

@@ -12,13 +12,14 @@ from .._counters import Counters, Vital
 from .._monitor.process import MonitorProcess
 from .._settings import Settings
 from .._sockets import Context, new_socket
-from . import garbage, pinning
+from . import garbage, pinning, realtime
 from .inlet import Inlet
 from .loop import Worker
 from .outlet import Outlet
 from .planner import Planner, Stopped
 from .signals import Signals
 from .streams import Streams
+from .tap import Tap
 
 log = logging.getLogger(__name__)
 
@@ -30,20 +31,25 @@ def serve(configuration: Configuration) -> None:
     signals = Signals()
     settings = configuration.load()
     cores = pinning.pin(settings.cpu, settings.threads)
+    if settings.lock_memory:
+        realtime.lock_memory()
     counters = Counters.create(settings.budget_ms / 1000)
     counters.beat(grace_s=60)
     with suppress(Stopped), ExitStack() as stack:
         # The sockets come before the compile: a port in use shows at once, and clients connect in the meantime.
         inlet, outlet = _open_sockets(settings, counters, stack)
-        monitor = MonitorProcess(settings.metrics, counters, cores.monitor, settings.stuck_after_s)
+        priority = realtime.Priority(settings.realtime_priority)
+        tap = Tap(settings.model_copy(update={"input": inlet.endpoint}), pinning.listed(cores.worker))
+        monitor = MonitorProcess(settings.metrics, counters, tap.board, cores.monitor, settings.stuck_after_s)
         stack.callback(monitor.close)
-        worker = Worker(settings, inlet, outlet, Planner(configuration, settings, counters, signals), counters, signals)
+        planner = Planner(configuration, settings, counters, signals)
+        worker = Worker(settings, inlet, outlet, planner, counters, signals, tap)
         garbage.keep_collections_short()
         sys.setswitchinterval(0.0002)  # the longest that a reload on the other thread holds up each step of a frame
         counters.vitals[Vital.READY] = 1
         places = inlet.endpoint, outlet.endpoint, monitor.url, pinning.listed(cores.worker) or "any"
         log.info("ready: input %s, output %s, metrics %s, cpu %s", *places)
-        worker.run(chores=monitor.keep_alive)
+        worker.run(chores=[monitor.keep_alive, priority.raise_new_threads, lambda: tap.show(planner.settings)])
         counters.vitals[Vital.READY] = 0
     log.info("stopped")
 

@@ -1,0 +1,58 @@
+"""The settings in force, in words for the live page."""
+
+from pathlib import PurePath
+from typing import Any
+
+from .._wire import Header
+
+Settings = dict[str, Any]
+
+_NAMES = {"wiener_k": "Wiener K", "roi": "Region"}
+
+
+def worker(board: Settings) -> str:
+    """Return a line about the worker as a whole."""
+    core = f"core {board['cores']}" if board["cores"] else "not pinned"
+    return f"budget {board['budget_ms']:g} ms · {core}"
+
+
+def frame(header: Header) -> str:
+    """Return a line about a frame, or nothing for an empty header."""
+    if not header:
+        return ""
+    rows, columns, *channels = header["shape"]
+    pixels = header.get("pixel_format") or " × ".join([*map(str, channels), header["dtype"]])
+    return f"frame {header['seq']} · {columns}×{rows} · {pixels}"
+
+
+def settings(board: Settings, stream: str, header: Header) -> list[tuple[str, str]]:
+    """Return a stream's settings as names and values. What a recent frame's `header` says comes first."""
+    given = dict(board["streams"].get(stream, board["default"]))
+    lines = [("Blur", _take_blur(given)), ("Method", given.pop("method"))]
+    if (iterations := header.get("iterations", given.get("iterations"))) is not None:
+        lines.append(("Iterations", str(iterations)))
+    given.pop("iterations", None)
+    lines += [(_NAMES.get(key, key.replace("_", " ").capitalize()), _text(value)) for key, value in given.items()]
+    shedding = ", sheds iterations" if board["shed_iterations"] else ""
+    return [*lines, ("Policy", board["policy"] + shedding)]
+
+
+def _take_blur(given: Settings) -> str:
+    """Remove the keys that state the blur, and return it in words."""
+    angle = f"at {given.pop('blur_angle', 0):g}°"
+    if "blur_length" in given:
+        return f"{given.pop('blur_length'):g} px {angle}"
+    if "speed_mm_s" in given:
+        speed, exposure, scale = (given.pop(key) for key in ("speed_mm_s", "exposure_ms", "pixels_per_mm"))
+        return f"{speed:g} mm/s for {exposure:g} ms, {scale:g} px/mm, {angle}"
+    if "blur_profile" in given:
+        return f"uneven, {len(given.pop('blur_profile'))} px {angle}"
+    if "defocus_diameter" in given:
+        return f"disc of {given.pop('defocus_diameter'):g} px"
+    if "gaussian_sigma" in given:
+        return f"Gaussian, σ {given.pop('gaussian_sigma'):g} px"
+    return PurePath(given.pop("psf")).name if "psf" in given else "none set"
+
+
+def _text(value: object) -> str:
+    return f"{value:g}" if isinstance(value, float) else str(value)

@@ -1,0 +1,92 @@
+"""Asks the worker for a frame now and then, for each stream that somebody looks at, and makes JPEGs of it."""
+
+import base64
+import math
+import time
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from .._wire import Header, Image
+from .board import SLOTS, Board, Glimpse
+
+_INTERVAL_S = 0.5
+"""The least time between two requests to a slot, however many people look."""
+
+_ABANDONED_AFTER_S = 2.0
+_LONGEST_SIDE = 1024
+
+
+class Preview(NamedTuple):
+    """A frame's header, and its pictures as data URLs."""
+
+    header: Header
+    pictures: list[str]
+
+
+@dataclass
+class _Slot:
+    number: int
+    row: int | None = None
+    request: int | None = None
+    preview: Preview | None = None
+    asked_at: float = -math.inf
+    looked_at: float = -math.inf
+
+
+class Previews:
+    """Works only within `look`, so it costs nothing while nobody looks. Use it from one thread at a time."""
+
+    def __init__(self, board: Board) -> None:
+        self._board = board
+        self._slots = [_Slot(number) for number in range(SLOTS)]
+
+    def look(self, row: int, newest_at: float) -> Preview | None:
+        """Return a recent frame of a stream whose newest result is of `newest_at`, if there is one, and ask anew."""
+        now = time.monotonic()
+        if (slot := self._slot_for(row, now)) is None:
+            return None
+        slot.looked_at = now
+        if slot.request is not None and (glimpse := self._board.answer(slot.request)):
+            slot.request, slot.preview = None, _encoded(glimpse)
+        if slot.request is None and now - slot.asked_at >= _INTERVAL_S:
+            slot.request, slot.asked_at = self._board.ask(row, slot.number), now
+        if slot.preview and slot.preview.header["at"] < newest_at - _ABANDONED_AFTER_S:
+            slot.preview = None  # left from an earlier visit
+        return slot.preview
+
+    def has_room_for(self, row: int) -> bool:
+        """Whether the last look at a stream got a slot."""
+        return any(slot.row == row for slot in self._slots)
+
+    def _slot_for(self, row: int, now: float) -> _Slot | None:
+        slot = min(self._slots, key=lambda slot: (slot.row != row, slot.looked_at))
+        if slot.row != row:
+            if now - slot.looked_at < _ABANDONED_AFTER_S:
+                return None
+            if slot.row is not None:
+                self._board.withdraw(slot.row)
+            slot.row, slot.request, slot.preview = row, None, None
+        return slot
+
+
+def _encoded(glimpse: Glimpse) -> Preview:
+    return Preview(glimpse.header, [_data_url(picture, glimpse.header) for picture in glimpse.pictures])
+
+
+def _data_url(picture: Image, header: Header) -> str:
+    import cv2  # which a monitor that nobody looks at never loads
+
+    cv2.setNumThreads(0)
+    rows, columns = header["shape"][:2]
+    scale = min(_LONGEST_SIDE / max(rows, columns), 1)
+    size = max(round(columns * scale), 1), max(round(rows * scale), 1)
+    if picture.ndim == 3:  # without alpha, and with blue first. Colour that has no name is in OpenCV's order.
+        red_first = (header.get("pixel_format") or "").startswith("RGB")
+        picture = picture[..., 0] if picture.shape[2] < 3 else picture[..., 2::-1] if red_first else picture[..., :3]
+    if picture.dtype != np.uint8 or header["white_level"] != 255:
+        picture = cv2.convertScaleAbs(picture.clip(0, None), alpha=255 / header["white_level"])
+    small = cv2.resize(picture, size, interpolation=cv2.INTER_AREA)
+    jpeg = cv2.imencode(".jpg", small, [cv2.IMWRITE_JPEG_QUALITY, 85])[1]
+    return "data:image/jpeg;base64," + base64.b64encode(jpeg.tobytes()).decode()
