@@ -37,7 +37,7 @@ class Glimpse(NamedTuple):
     """One frame, as the worker has left it in a slot."""
 
     header: Header
-    """That of the result, with the `white_level` and with the time on the monotonic clock as `at`."""
+    """Some keys of the result's, and the time on the monotonic clock as `at`."""
     pictures: list[Image]
     """Before and after, unless previews are off. Those of a large frame have only every few rows."""
 

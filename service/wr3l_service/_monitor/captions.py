@@ -7,8 +7,6 @@ from .._wire import Header
 
 Settings = dict[str, Any]
 
-_NAMES = {"wiener_k": "Wiener K", "roi": "Region"}
-
 
 def worker(board: Settings) -> str:
     """Return a line about the worker as a whole."""
@@ -21,18 +19,22 @@ def frame(header: Header) -> str:
     if not header:
         return ""
     rows, columns, *channels = header["shape"]
-    pixels = header.get("pixel_format") or " × ".join([*map(str, channels), header["dtype"]])
+    plain = header["dtype"] + "".join(f", {count} channels" for count in channels if count > 1)
+    pixels = header.get("pixel_format") or plain
     return f"frame {header['seq']} · {columns}×{rows} · {pixels}"
 
 
 def settings(board: Settings, stream: str, header: Header) -> list[tuple[str, str]]:
     """Return a stream's settings as names and values. What a recent frame's `header` says comes first."""
     given = dict(board["streams"].get(stream, board["default"]))
-    lines = [("Blur", _take_blur(given)), ("Method", given.pop("method"))]
-    if (iterations := header.get("iterations", given.get("iterations"))) is not None:
-        lines.append(("Iterations", str(iterations)))
-    given.pop("iterations", None)
-    lines += [(_NAMES.get(key, key.replace("_", " ").capitalize()), _text(value)) for key, value in given.items()]
+    blur = _take_blur(given)
+    if "blur" in header:
+        blur = "{length:.4g} px at {angle:g}°, from the sender".format(**header["blur"])
+    lines = [("Blur", blur), ("Method", given.pop("method"))]
+    given |= {key: header[key] for key in ("iterations", "white_level") if key in header}
+    if "roi" in given:
+        lines.append(("Region", "{2}×{3} at x {0}, y {1}".format(*given.pop("roi"))))
+    lines += [(key.replace("_", " ").capitalize(), _text(value)) for key, value in sorted(given.items())]
     shedding = ", sheds iterations" if board["shed_iterations"] else ""
     return [*lines, ("Policy", board["policy"] + shedding)]
 
@@ -46,7 +48,7 @@ def _take_blur(given: Settings) -> str:
         speed, exposure, scale = (given.pop(key) for key in ("speed_mm_s", "exposure_ms", "pixels_per_mm"))
         return f"{speed:g} mm/s for {exposure:g} ms, {scale:g} px/mm, {angle}"
     if "blur_profile" in given:
-        return f"uneven, {len(given.pop('blur_profile'))} px {angle}"
+        return f"uneven, {given.pop('blur_profile')} px {angle}"
     if "defocus_diameter" in given:
         return f"disc of {given.pop('defocus_diameter'):g} px"
     if "gaussian_sigma" in given:

@@ -99,15 +99,17 @@ class Card {
   }
 
   showFrame({ frame, pictures, no_pictures: excuse }, flowing) {
-    say(this.part(".frame"), frame);
-    say(this.part(".no-pictures"), excuse);
-    this.part(".no-pictures").hidden = pictures.length > 0;
-    this.part(".pictures").hidden = pictures.length === 0;
-    this.part(".pictures").classList.toggle("old", !flowing);
+    const images = this.element.querySelectorAll("img");
     pictures.forEach((picture, index) => {
-      const image = this.element.querySelectorAll("img")[index];
-      if (image.src !== picture) image.src = picture;
+      if (images[index].src !== picture) images[index].src = picture;
     });
+    // Old pictures stay, dimmed, until new ones come: the page must not jump under a finger that scrolls.
+    const any = images[0].src !== "";
+    say(this.part(".frame"), frame || (any ? excuse : ""));
+    say(this.part(".no-pictures"), excuse);
+    this.part(".no-pictures").hidden = any;
+    this.part(".pictures").hidden = !any;
+    this.part(".pictures").classList.toggle("old", !flowing || pictures.length === 0);
   }
 
   showLatency({ window_s: seconds, percentiles, columns }, budget) {
@@ -133,7 +135,7 @@ class Card {
     for (const end of ["y1", "y2"]) this.part("line.budget").setAttribute(end, level);
     this.part("text.budget").setAttribute("y", level);
     say(this.part("text.budget"), `budget ${budget} ms`);
-    say(this.part("text.top"), milliseconds(top));
+    say(this.part("text.top"), percentiles.p99 > budget ? milliseconds(top) : "");
   }
 }
 
@@ -159,7 +161,8 @@ function show(state) {
     cards.clear();
     shownWorker = state.worker;
   }
-  const flowing = state.streams.filter((each) => (cards.get(each.name) ?? addCard(each.name)).show(each, state.budget_ms));
+  const cardOf = ({ name }) => cards.get(name) ?? addCard(name);
+  const flowing = state.streams.filter((stream) => cardOf(stream).show(stream, state.budget_ms));
   const silent = state.streams.length - flowing.length;
   say(document.querySelector("#worker"), state.summary);
   document.querySelector("main").classList.toggle("stale", !state.healthy);
@@ -173,8 +176,10 @@ function show(state) {
     announce("No frames", "warn", `No frames have come yet. The worker is ready for them at ${state.input}.`);
   } else if (flowing.length === 0) {
     announce("No frames", "bad");
+  } else if (silent > 0) {
+    announce(`No frames on ${silent} of ${state.streams.length} streams`, "warn");
   } else {
-    announce(silent ? `No frames on ${silent} of ${state.streams.length} streams` : "Running", silent ? "warn" : "good");
+    announce("Running", "good");
   }
 }
 
