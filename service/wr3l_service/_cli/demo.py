@@ -1,6 +1,7 @@
 """`wr3l demo`."""
 
 import json
+import logging
 import math
 from contextlib import closing
 from pathlib import Path
@@ -16,12 +17,17 @@ from .._tally import Tally
 from ._options import finite
 from ._output import print_line
 
+log = logging.getLogger(__name__)
+
 _INSPECTED_BYTES = 64 * MIB
 """Frames are kept up to this size, and their codes read afterwards, which would disturb the latency before."""
 
 
 def command(
     seconds: Annotated[float, typer.Option(min=0.1, max=1e9, callback=finite, help="How long the belt runs.")] = 4,
+    keep_running: Annotated[
+        bool, typer.Option("--keep-running", help="Run until Ctrl-C, and print the address of the live page.")
+    ] = False,
     fps: Annotated[float, typer.Option(min=0.1, max=1000, callback=finite, help="Frames a second.")] = 30,
     scene: Annotated[
         str, typer.Option(metavar="OPTIONS", help="The simulator's options, such as rows=1080,columns=1920,angle=0.")
@@ -43,7 +49,16 @@ def command(
     picture_ending(save)
     prepare_folder(save.parent)
     kept: list[Frame] = []
-    with closing(run_line(simulator.scene, fps, math.ceil(seconds * fps), budget_ms, stop)) as events:
+    count = None if keep_running else math.ceil(seconds * fps)
+
+    def running(page: str) -> None:
+        if keep_running and not as_json:
+            log.info("the belt is running; Ctrl-C ends it")
+            print_line(f"page      {page}")
+        else:
+            log.info("the belt is running; its live page is at %s", page)
+
+    with closing(run_line(simulator.scene, fps, count, budget_ms, stop, running)) as events:
         for event in events:
             tally.add(event)
             if isinstance(event, Frame) and len(kept) * event.image.nbytes < _INSPECTED_BYTES:

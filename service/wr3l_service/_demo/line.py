@@ -1,14 +1,13 @@
 """A production line on this machine: `wr3l serve`, `wr3l capture` from the simulator, and a subscriber."""
 
 import contextlib
-import logging
 import os
 import re
 import subprocess
 import sys
 import threading
 import time
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from typing import Self
 
 from .._cameras.simulator import Scene
@@ -17,17 +16,18 @@ from .._events import Dropped, Frame
 from .._stop import SLICE_S, Stop
 from .._subscriber import Subscriber
 
-log = logging.getLogger(__name__)
-
 _READY = re.compile(r"ready: input (?P<input>\S+), output (?P<output>\S+), metrics (?P<metrics>\S+),")
 _LAST_FRAMES_S = 20.0
 _EXIT_S = 10.0
 
 
 def run_line(
-    scene: Scene, fps: float, count: int, budget_ms: float, stop: Stop
+    scene: Scene, fps: float, count: int | None, budget_ms: float, stop: Stop, running: Callable[[str], None]
 ) -> Generator[Frame | Dropped, None, None]:
-    """Yield what the subscriber gets, until the last frame has come or a signal says stop. Takes free ports."""
+    """Yield what the subscriber gets, until the last frame has come or a signal says stop. Takes free ports.
+
+    With the first frame, `running` is given the address of the live page.
+    """
     with contextlib.ExitStack() as stack:
         blur = f"--blur-length={scene.length}", f"--blur-angle={scene.angle}", f"--noise={max(scene.noise, 1)}"
         workload = f"--shape={scene.rows}x{scene.columns}", f"--budget-ms={budget_ms}"
@@ -42,13 +42,13 @@ def run_line(
         while not (stop or subscriber.wait_ready(SLICE_S)):
             worker.check()
         source = "sim:" + ",".join(f"{key}={value}" for key, value in scene)
-        flags = f"--to={worker.ready['input']}", f"--fps={fps}", f"--count={count}", "--stream=conveyor"
-        camera = stack.enter_context(_Command("capture", source, *flags))
+        flags = f"--to={worker.ready['input']}", f"--fps={fps}", "--stream=conveyor"
+        camera = stack.enter_context(_Command("capture", source, *flags, *([f"--count={count}"] if count else [])))
         for index, event in enumerate(_events(subscriber, worker, camera, stop)):
             if index == 0:
-                log.info("the belt is running; metrics at %s/metrics", worker.ready["metrics"])
+                running(worker.ready["metrics"] + "/")
             yield event
-            if event.seq == count - 1:
+            if count and event.seq == count - 1:
                 return
 
 
