@@ -15,12 +15,15 @@ from pydantic import ValidationError
 from pydantic_settings import BaseSettings, EnvSettingsSource, SettingsConfigDict
 
 from ._errors import UserError
-from ._settings import BLURS, Settings
+from ._limits import MAX_STREAM_TABLES
+from ._settings import BLURS, STREAM_KEYS, Settings
+from ._wire import WireError, checked_stream
 
 log = logging.getLogger(__name__)
 
 _PREFIX = "WR3L_"
 CONFIG_VARIABLE = f"{_PREFIX}CONFIG"
+_KEYS = [key for key in Settings.model_fields if key != "streams"]
 _BACKSLASH_HINT = "write a path with / or in single quotes"
 
 
@@ -44,18 +47,24 @@ class Configuration:
     def load(self) -> Settings:
         """Return the settings, or raise `UserError` naming the one that is wrong and where it was given."""
         flags = {key: _Given(value, flag_name(key)) for key, value in self.flags.items()}
-        given: dict[str, _Given] = {}
-        for layer in (_from_file(self.file) if self.file else {}, _from_environment(), flags):
-            given = _overridden(given, layer)
-        try:
-            return Settings.model_validate({key: entry.value for key, entry in given.items()})
-        except ValidationError as error:
-            first = error.errors()[0]
-            message = first["msg"].removeprefix("Value error, ").removeprefix("Input ")
-            if first["loc"]:
-                value, origin = given[str(first["loc"][0])]
-                message = f"{origin} is {reprlib.repr(value)}, but {message}"
-            raise UserError(message) from None
+        common, tables = _from_file(self.file) if self.file else ({}, {})
+        for layer in (_from_environment(), flags):
+            common = _overridden(common, layer)
+        settings = _validated(common)
+        streams = {name: _validated(_overridden(common, table), f"stream {name!r}: ") for name, table in tables.items()}
+        return settings.model_copy(update={"streams": streams}) if streams else settings
+
+
+def _validated(given: dict[str, _Given], whose: str = "") -> Settings:
+    try:
+        return Settings.model_validate({key: entry.value for key, entry in given.items()})
+    except ValidationError as error:
+        first = error.errors()[0]
+        message = first["msg"].removeprefix("Value error, ").removeprefix("Input ")
+        if first["loc"]:
+            value, origin = given[str(first["loc"][0])]
+            message = f"{origin} is {reprlib.repr(value)}, but {message}"
+        raise UserError(whose + message) from None
 
 
 def flag_name(key: str) -> str:
@@ -71,7 +80,7 @@ def _overridden(lower: dict[str, _Given], upper: dict[str, _Given]) -> dict[str,
 
 
 def _from_environment() -> dict[str, _Given]:
-    known = [*Settings.model_fields, "config"]
+    known = [*_KEYS, "config"]
     for name in os.environ:
         key = name.removeprefix(_PREFIX).lower()
         if name.startswith(_PREFIX) and key not in known:
@@ -79,16 +88,39 @@ def _from_environment() -> dict[str, _Given]:
                 raise UserError(f"{name} is not a setting; did you mean {_PREFIX}{close[0].upper()}?")
             # Not an error, since Kubernetes sets WR3L_PORT and the like for a Service that is called wr3l.
             log.warning("%s is not a setting and is ignored", name)
-    return {key: _Given(value, _PREFIX + key.upper()) for key, value in EnvSettingsSource(_Variables)().items()}
+    variables = EnvSettingsSource(_Variables)()
+    return {key: _Given(value, _PREFIX + key.upper()) for key, value in variables.items() if key in known}
 
 
-def _from_file(path: Path) -> dict[str, _Given]:
+def _from_file(path: Path) -> tuple[dict[str, _Given], dict[str, dict[str, _Given]]]:
+    """Return the file's common settings, and those of each stream that has a table."""
+    content = _read_toml(path)
+    tables = content.pop("streams", {})
+    if not (isinstance(tables, dict) and all(isinstance(table, dict) for table in tables.values())):
+        raise UserError(f"{path}: streams holds a table for each stream, such as [streams.cam0]")
+    if len(tables) > MAX_STREAM_TABLES:
+        raise UserError(f"{path} has tables for {len(tables)} streams, and may have {MAX_STREAM_TABLES}")
+    for name, table in tables.items():
+        try:
+            checked_stream(name)
+        except WireError as error:
+            raise UserError(f"{path}: {error}") from None
+        if fixed := [key for key in table if key in _KEYS and key not in STREAM_KEYS]:
+            raise UserError(
+                f"{path}: {fixed[0]} is for the whole worker, not the stream {name!r}; put it above all tables"
+            )
+    return _entries(content, path), {name: _entries(table, path) for name, table in tables.items()}
+
+
+def _entries(table: dict[str, Any], path: Path) -> dict[str, _Given]:
     given = {}
-    for key, value in _read_toml(path).items():
-        if key not in Settings.model_fields:
-            close = get_close_matches(key.lower(), Settings.model_fields)
+    for key, value in table.items():
+        if key not in _KEYS:
+            close = get_close_matches(key.lower(), _KEYS)
             hint = f"did you mean {close[0]}?" if close else "the keys are the flags of `wr3l serve`, with underscores"
-            raise UserError(f"{path}: unknown key {key!r}; {'use no [tables]' if isinstance(value, dict) else hint}")
+            if isinstance(value, dict):
+                hint = 'use no [tables] but those of streams, such as [streams.cam0] or [streams."line.1"]'
+            raise UserError(f"{path}: unknown key {key!r}; {hint}")
         if isinstance(value, bool) and not Settings.is_switch(key):
             raise UserError(f"{key} in {path} cannot be true or false")
         if key in ("psf", "secret_key", "allowed_keys"):

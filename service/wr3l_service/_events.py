@@ -51,6 +51,13 @@ class Dropped:
     count: int = 1
 
 
+def in_opencv_order(image: Image, header: Header) -> Image:
+    """Return a result with blue first, as OpenCV writes it, if its header says that red is."""
+    if str(header.get("pixel_format")).startswith("RGB"):
+        return image[..., [2, 1, 0, 3][: image.shape[2]]]
+    return image
+
+
 def decode_output(parts: list[Part]) -> tuple[Frame | Dropped, Header]:
     """Read a message from a worker, or raise `WireError`."""
     try:

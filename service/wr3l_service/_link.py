@@ -32,7 +32,7 @@ class Link:
         self._events = self._socket.get_monitor_socket(zmq.EVENT_CONNECTED | zmq.EVENT_DISCONNECTED)
         self._descriptor: int | None = None
         self._used = False
-        connect(self._socket, endpoint, secret_key, server_key)
+        connect(self._socket, [endpoint], secret_key, server_key)
 
     def offer(self, header: bytes, pixels: Part) -> bool:
         """Queue a copy of a message if there is room."""

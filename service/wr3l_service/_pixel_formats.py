@@ -19,6 +19,10 @@ class Packing(NamedTuple):
     nbytes: int
     fields: tuple[Field, ...]
 
+    def bytes_of(self, pixels: int) -> int:
+        """Return the bytes that so many pixels in a row take."""
+        return -(-pixels * self.nbytes // self.pixels)
+
 
 class PixelFormat(NamedTuple):
     """What a frame's bytes mean."""
@@ -58,7 +62,7 @@ def _gapless(bits: int, pixels: int) -> Packing:
 
 
 def _paired(bits: int) -> Packing:
-    """GigE Vision's suffix Packed: two pixels' high bytes, and between them a byte with a nibble for each one's rest."""
+    """GigE Vision's suffix Packed: two pixels' high bytes, and between them a nibble for the rest of each."""
     low = bits - 8
     return Packing(2, 3, (Field(0, low, 8), Field(8, 0, low), Field(12, 16, low), Field(16, 16 + low, 8)))
 

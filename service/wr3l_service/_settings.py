@@ -12,6 +12,7 @@ import wr3l
 
 from ._errors import UserError
 from ._limits import MAX_CHANNELS, MAX_PART_BYTES, MAX_SIDE, MIB
+from ._pixel_formats import EXAMPLES, FORMATS
 
 BLURS = (
     ("blur_length",),
@@ -158,6 +159,55 @@ class Workload(Section):
         return shape
 
 
+class Camera(Section):
+    """How a camera's frames come, and the part of them that matters."""
+
+    pixel_format: str | None = Field(
+        None, description="GenICam pixel format to plan for ahead, such as Mono12p. Each frame's header names its own."
+    )
+    roi: tuple[int, ...] | None = Field(
+        None, description="Deblur and publish only this region: X,Y,WIDTH,HEIGHT in pixels, from the top left."
+    )
+
+    @field_validator("pixel_format")
+    @classmethod
+    def _is_a_format(cls, name: str | None) -> str | None:
+        if name is not None and name not in FORMATS:
+            raise ValueError(f"should be a GenICam name such as {EXAMPLES}")
+        return name
+
+    @field_validator("roi", mode="before")
+    @classmethod
+    def _split_region(cls, value: Any) -> Any:
+        return _split(value, r"[,\s]+")
+
+    @field_validator("roi")
+    @classmethod
+    def _is_a_region(cls, roi: tuple[int, ...] | None) -> tuple[int, ...] | None:
+        if roi is not None and not (len(roi) == 4 and min(roi) >= 0 and min(roi[2:]) > 0 and max(roi) <= MAX_SIDE):
+            raise ValueError("should be X,Y,WIDTH,HEIGHT: a corner from 0,0 on, and a size above 0")
+        return roi
+
+
+class Imagezmq(Section):
+    """More sockets, for programs that use imagezmq."""
+
+    imagezmq_input: str | None = Field(None, description="The endpoint that ImageSenders connect to (REQ_REP=True).")
+    imagezmq_senders: tuple[str, ...] = Field(
+        (), description="The endpoints of ImageSenders to subscribe to (REQ_REP=False), separated by commas."
+    )
+    imagezmq_output: str | None = Field(None, description="The endpoint that ImageHubs subscribe to (REQ_REP=False).")
+    imagezmq_hub: str | None = Field(None, description="The endpoint of an ImageHub to send to (REQ_REP=True).")
+    imagezmq_jpeg_quality: int | None = Field(
+        None, ge=1, le=100, description="Send hubs JPEG of this quality, for recv_jpg, in place of arrays."
+    )
+
+    @field_validator("imagezmq_senders", mode="before")
+    @classmethod
+    def _split_endpoints(cls, value: Any) -> Any:
+        return _split(value, r"\s*,\s*")
+
+
 class Service(Section):
     """Where the worker runs and listens, and what it does when overloaded."""
 
@@ -212,14 +262,32 @@ class Service(Section):
         return self
 
 
-class Settings(Service, Workload, Deblurring):
+STREAM_KEYS = (Deblurring.model_fields.keys() - {"threads"}) | Camera.model_fields.keys() | {"shape", "dtype"}
+"""What a stream may have for itself, and a reload may change. `threads` sets the cores, so it is the worker's."""
+
+
+class Settings(Service, Imagezmq, Camera, Workload, Deblurring):
     """All the settings. One file serves every command, and each uses the part that concerns it."""
+
+    streams: dict[str, "Settings"] = Field({}, description="All the settings of each stream that has a table.")
 
     @property
     def expected_dtype(self) -> np.dtype[Any]:
         """The pixel type to plan for ahead. A white level that uint8 cannot hold implies uint16."""
+        if self.pixel_format:
+            return np.dtype(FORMATS[self.pixel_format].dtype)
         deep = "dtype" not in self.model_fields_set and (self.white_level or 0) > 255
         return np.dtype("uint16" if deep else self.dtype)
+
+    def white_of(self, dtype: np.dtype[Any]) -> float:
+        """Return the value of white in a frame that names no pixel format."""
+        return self.white_level or ((1 << 8 * dtype.itemsize) - 1 if dtype.kind == "u" else 1.0)
+
+    @model_validator(mode="after")
+    def _no_way_round_the_keys(self) -> Self:
+        if self.secret_key and (used := [key for key in Imagezmq.model_fields if getattr(self, key)]):
+            raise ValueError(f"{used[0]} and secret_key do not go together: imagezmq has no encryption and no keys")
+        return self
 
 
 def _split(value: Any, separator: str) -> Any:

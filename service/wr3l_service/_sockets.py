@@ -36,7 +36,7 @@ def listed_endpoints(endpoints: str | Iterable[str]) -> list[str]:
     return list(dict.fromkeys(each for text in texts for each in re.split(r"\s*,\s*(?=\w+://)", text)))
 
 
-def connect(client: Socket, endpoint: str, secret_key: KeyFile | None, server_key: KeyFile | None) -> None:
+def connect(client: Socket, endpoints: list[str], secret_key: KeyFile | None, server_key: KeyFile | None) -> None:
     """Connect in the background, now and after every break; with CURVE if keys are given. Closes on an error."""
     try:
         if secret_key is not None and server_key is not None:
@@ -45,14 +45,20 @@ def connect(client: Socket, endpoint: str, secret_key: KeyFile | None, server_ke
             client.curve_serverkey = read_key(server_key, "public")
         elif secret_key is not None or server_key is not None:
             raise UserError("secret_key and server_key go together: give both or neither")
-        client.ipv6 = "[" in endpoint
-        try:
-            client.connect(endpoint)
-        except zmq.ZMQError as error:
-            raise _endpoint_error("connect to", endpoint, error) from None
+        for endpoint in endpoints:
+            connect_socket(client, endpoint)
     except UserError:
         client.context.destroy()
         raise
+
+
+def connect_socket(client: Socket, endpoint: str) -> None:
+    """Add one connection to a socket."""
+    client.ipv6 = "[" in endpoint
+    try:
+        client.connect(endpoint)
+    except zmq.ZMQError as error:
+        raise _endpoint_error("connect to", endpoint, error) from None
 
 
 def bind(server: Socket, endpoint: str) -> str:
@@ -90,11 +96,17 @@ class Deadline:
     def __init__(self, timeout: float | None) -> None:
         self._at = math.inf if timeout is None else time.monotonic() + timeout
 
-    def wait(self, peers: Socket | list[Socket], event: int) -> bool:
-        """Wait until one of `peers` is ready for `event`; False if the deadline comes first."""
+    @property
+    def passed(self) -> bool:
+        """Whether the moment has come."""
+        return time.monotonic() >= self._at
+
+    def wait(self, peers: Socket | list[Socket], event: int, at_latest: float = math.inf) -> bool:
+        """Wait until one of `peers` is ready for `event`; False if the deadline or `at_latest` comes first."""
         wanted = [(peer, event) for peer in (peers if isinstance(peers, list) else [peers])]
-        while not zmq.zmq_poll(wanted, math.ceil(1000 * min(max(self._at - time.monotonic(), 0), 1))):
-            if time.monotonic() >= self._at:
+        end = min(self._at, at_latest)
+        while not zmq.zmq_poll(wanted, math.ceil(1000 * min(max(end - time.monotonic(), 0), 1))):
+            if time.monotonic() >= end:
                 return False
         return True
 

@@ -1,9 +1,11 @@
 """The client that receives a worker's results."""
 
 import logging
+import math
 import secrets
+import time
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Self
 
 import zmq
@@ -12,8 +14,9 @@ from ._continuity import Continuity
 from ._events import Dropped, Frame, decode_output
 from ._keys import KeyFile
 from ._logging import ThrottledLog
-from ._sockets import Deadline, connect, new_socket, receive
-from ._wire import DEBLURRED, DROPPED, HELLO, WireError, checked_stream, topic
+from ._merger import Merger
+from ._sockets import Deadline, connect, listed_endpoints, new_socket, receive
+from ._wire import DEBLURRED, DROPPED, HELLO, WireError, checked_stream, read_spread, topic
 
 log = logging.getLogger(__name__)
 
@@ -26,9 +29,11 @@ class Subscriber:
     Entering a `with` block waits a moment for the worker to confirm the subscription; see `wait_ready`.
 
     Args:
-        endpoint: The worker's output.
+        endpoint: The worker's output, or those of several workers, whose results are merged.
         stream: The camera's name; None for all.
         newest: Skip to each stream's newest frame, for a caller that is slower than the camera.
+        ordered: Hand out each stream's frames and drops in the order of their numbers.
+        max_wait: The seconds to wait for a number that is left out, with `ordered` or several workers.
         on_drop: Called by `recv` and the iterator for every frame that will not come. By default it logs a warning.
         backlog: The messages kept in this process while the caller is busy; later ones are missed.
         secret_key: This client's .key_secret file, for a worker that uses CURVE.
@@ -41,10 +46,12 @@ class Subscriber:
 
     def __init__(
         self,
-        endpoint: str = "tcp://127.0.0.1:5556",
+        endpoint: str | Sequence[str] = "tcp://127.0.0.1:5556",
         stream: str | None = None,
         *,
         newest: bool = False,
+        ordered: bool = False,
+        max_wait: float = 1.0,
         on_drop: Callable[[Dropped], object] | None = None,
         backlog: int = 1000,
         secret_key: KeyFile | None = None,
@@ -52,25 +59,31 @@ class Subscriber:
     ) -> None:
         if not (isinstance(backlog, int) and 0 < backlog < 1 << 31):
             raise ValueError(f"backlog must be a whole number above 0, not {backlog!r}")
+        if not (isinstance(max_wait, int | float) and 0 <= max_wait <= 86_400):
+            raise ValueError(f"max_wait must be from 0 to 86400 seconds, not {max_wait!r}")
+        endpoints = listed_endpoints(endpoint)
         self.dropped = self.missed = 0
-        self._endpoint, self._stream, self._newest, self._backlog = endpoint, stream, newest, backlog
+        self._endpoint, self._stream, self._newest, self._backlog = " and ".join(endpoints), stream, newest, backlog
         self._newest_chosen = False
         self._on_drop = self._log_drop if on_drop is None else on_drop
         self._events: deque[Frame | Dropped] = deque()
         self._continuity = Continuity()
+        self._merger = Merger(len(endpoints), ordered, max_wait, backlog) if ordered or endpoints[1:] else None
         self._warnings = ThrottledLog(log)
         self._awaited_hello: bytes | None = None
+        self._workers = len(endpoints)
+        self._greetings: set[bytes] = set()
         topics = [kind if stream is None else topic(kind, checked_stream(stream)) for kind in (DEBLURRED, DROPPED)]
         self._socket = new_socket(zmq.Context(), zmq.SUB)
         self._socket.rcvhwm = backlog
         for prefix in topics:
             self._socket.subscribe(prefix)
-        connect(self._socket, endpoint, secret_key, server_key)
+        connect(self._socket, endpoints, secret_key, server_key)
 
     def wait_ready(self, timeout: float | None = 5.0) -> bool:
-        """Wait until the worker has this subscription, so that every frame sent afterwards arrives.
+        """Wait until each worker has this subscription, so that every frame sent afterwards arrives.
 
-        Returns False if it has not confirmed that within `timeout` seconds.
+        Returns False if one has not confirmed that within `timeout` seconds.
         """
         if self._awaited_hello is None:
             # A new connection gets the subscriptions in sorted order, so this one comes last in any case.
@@ -112,7 +125,13 @@ class Subscriber:
         if self._socket.closed:
             raise ValueError("the subscriber is closed")
         while not self._events:
-            if not self._read() and not deadline.wait(self._socket, zmq.POLLIN):
+            if self._read() or deadline.wait(
+                self._socket, zmq.POLLIN, self._merger.due_s if self._merger else math.inf
+            ):
+                continue
+            if self._merger:
+                self._events.extend(self._merger.overdue(time.monotonic()))
+            if not self._events and deadline.passed:
                 raise TimeoutError(f"no frame came from {self._endpoint} in time")
         # Once for each frame handed out, or a caller that is slow over each skip would get nothing but skips.
         if self._newest and not self._newest_chosen and isinstance(self._events[0], Frame):
@@ -132,15 +151,21 @@ class Subscriber:
         if (parts := receive(self._socket)) is None:
             return False
         if parts[0] == self._awaited_hello:
-            self._socket.unsubscribe(bytes(parts[0]))
-            self._awaited_hello = None
+            self._greetings.add(bytes(parts[-1]))  # it holds the worker's name
+            if len(self._greetings) == self._workers:
+                self._socket.unsubscribe(bytes(parts[0]))
+                self._awaited_hello, self._greetings = None, set()
             return True
         try:
             event, header = decode_output(parts)
+            spread = read_spread(header.get("spread"))
         except WireError as error:
             self._warnings.warn("unreadable", "%s sent a message that is not a worker's: %s", self._endpoint, error)
             return True
         if self._stream not in (None, event.stream):  # `a/b` and `a%2Fb` share a topic
+            return True
+        if self._merger:
+            self._events.extend(self._merger.add(event, str(header.get("worker")), spread, time.monotonic()))
             return True
         if gap := self._continuity.gap_before(event.stream, event.seq, header.get("worker"), header.get("index")):
             self._events.append(gap)

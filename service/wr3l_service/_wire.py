@@ -171,7 +171,7 @@ def decode_header(part: Part, max_bytes: int = MAX_HEADER_BYTES) -> Header:
 
 def decode_image(header: Header, pixels: Part, max_bytes: int = MAX_PART_BYTES) -> Image:
     """Return `pixels` as the array that `header` describes, or raise `WireError`."""
-    shape, dtype, size = _layout(header, max_bytes)
+    shape, dtype, size = checked_layout(header, max_bytes)
     if len(pixels) != size:
         raise WireError(f"shape {shape} of {dtype.name} takes {size} bytes, but {len(pixels)} came")
     image = np.frombuffer(pixels, dtype).reshape(shape)
@@ -184,17 +184,18 @@ def decode_pixels(header: Header, pixels: Part, max_bytes: int = MAX_PART_BYTES)
     if name is None and stride is None:
         return decode_image(header, pixels, max_bytes)
     form = None if name is None else checked_format(name)
-    shape, dtype, size = _layout(header, max_bytes)
+    shape, dtype, _ = checked_layout(header, max_bytes)
     if form:
         _check_suits(form, shape, dtype)
         if form.mosaic:
-            _layout(header | {"shape": [*shape[:2], 3]}, max_bytes)
-        if form.packing:
-            size = shape[0] * shape[1] * form.packing.nbytes / form.packing.pixels
-    rows, row = shape[0], math.ceil(size / shape[0])
+            checked_layout(header | {"shape": [*shape[:2], 3]}, max_bytes)
+    rows, row = shape[0], shape[1] * (form.channels if form else math.prod(shape[2:])) * dtype.itemsize
+    size = rows * row
+    if form and form.packing:
+        row, size = form.packing.bytes_of(shape[1]), form.packing.bytes_of(rows * shape[1])
     if stride is not None and not (type(stride) is int and row <= stride <= MAX_PART_BYTES):
         raise _must_be("stride", f"the bytes from one row to the next, which are {row} at least", stride)
-    least, most = (math.ceil(size),) * 2 if stride is None else ((rows - 1) * stride + row, rows * stride)
+    least, most = (size, size) if stride is None else ((rows - 1) * stride + row, rows * stride)
     if not least <= len(pixels) <= most:  # the last row needs no padding
         rows_are = "without a stride" if stride is None else f"with a stride of {stride}"
         raise WireError(f"shape {shape} of {name or dtype.name} {rows_are} takes {most} bytes, but {len(pixels)} came")
@@ -293,7 +294,7 @@ def _salvage_label(part: Part) -> Label:
     return Label(UNKNOWN_STREAM, None, None, {})
 
 
-def _layout(header: Header, max_bytes: int) -> tuple[list[int], np.dtype[Any], float]:
+def checked_layout(header: Header, max_bytes: int) -> tuple[list[int], np.dtype[Any], int]:
     """Return the shape, the dtype and the number of bytes that a header promises."""
     shape, name = header.get("shape"), header.get("dtype")
     if not (isinstance(shape, list) and len(shape) in (2, 3) and all(type(n) is int and n > 0 for n in shape)):

@@ -13,13 +13,17 @@ SEEDS = [
     b'{"shape":[2,3],"dtype":"uint8"}\0abcdef',
     b'{"shape":[1,1,3],"dtype":"uint16","stream":"a/\\u00e9","seq":7,"captured_ns":1.7e18,"meta":{"a":[null]}}\0abcdef',
     b'{"shape":[1,1],"dtype":"float64","seq":18446744073709551615,"meta":{"a":NaN,"b":"\\ud800"}}\0abcdefgh',
+    b'{"shape":[3,3],"dtype":"uint16","pixel_format":"BayerRG10p","stride":5,"blur":{"length":2.5}}\0abcdefghijklmn',
+    b'{"shape":[1,3],"dtype":"uint16","pixel_format":"Mono12Packed","spread":{"run":"a","first":0,"share":1}}\0abcde',
     b'{"shape":[65536,65536,4],"dtype":"float32","meta":{"a":' + b"[" * 31 + b"]" * 31 + b"}}\0a\0b",
 ]
 
 
 def check_message(parts):
-    """The decoder never raises, an image is exactly the bytes that came, and every label can be published."""
+    """The decoder never raises, an image is the bytes that came or unpacks, and every label can be published."""
     from wr3l_service import _counters, _events, _wire
+    from wr3l_service._worker.region import Box
+    from wr3l_service._worker.unpacking import Unpacker, unpacked_shape
 
     message = _wire.decode_input(parts)
     label, content = message.label, message.content
@@ -27,6 +31,9 @@ def check_message(parts):
         assert content.reason in _counters.REASONS
         assert len(str(content)) < 500
         assert len(str(content).encode().splitlines()) == 1
+    elif isinstance(content, _wire.Raw):
+        image = Unpacker()(content, Box.whole(content.shape))
+        assert (image.shape, image.dtype) == (unpacked_shape(content), content.dtype) and image.flags.aligned
     else:
         header = json.loads(bytes(parts[0]))
         assert (list(content.shape), content.dtype.name) == (header["shape"], header["dtype"])

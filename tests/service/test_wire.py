@@ -43,7 +43,11 @@ def test_a_frame_survives_the_wire_wherever_it_lies_in_memory(shape, dtype, seq,
 @settings(max_examples=400)
 @given(
     st.dictionaries(
-        st.sampled_from(["shape", "dtype", "stream", "seq", "captured_ns", "meta", "x"]), values, max_size=2
+        st.sampled_from(
+            ["shape", "dtype", "stream", "seq", "captured_ns", "meta", "x", "pixel_format", "stride", "blur", "spread"]
+        ),
+        values,
+        max_size=2,
     )
 )
 def test_any_value_under_any_key_is_served_or_refused(changes):
@@ -77,6 +81,19 @@ def test_only_shape_and_dtype_are_required_and_unknown_keys_are_ignored():
         ({"meta": {"weight": float("nan")}}, "malformed", "NaN is not a finite number"),
         ({"meta": nested(32)}, "malformed", "32 levels"),
         ({"meta": {"a": "x" * 70_000}}, "too_large", "the header has"),
+        ({"pixel_format": "YCbCr422_8_CbYCrY_and_some_more"}, "malformed", "'YCbCr422_8_CbYCrY_and_some_more' is not"),
+        ({"pixel_format": "Mono12p"}, "malformed", "dtype must be uint16 for Mono12p"),
+        ({"pixel_format": "Mono12p", "dtype": "uint16"}, "malformed", "takes 9 bytes, but 6 came"),
+        ({"pixel_format": "RGB8"}, "malformed", "[rows, columns, 3] for RGB8"),
+        ({"pixel_format": "BayerRG8"}, "malformed", "3 pixels a side"),
+        ({"pixel_format": "BayerRG8", "shape": [10_000, 10_000]}, "too_large", "a frame may have"),
+        ({"stride": 2}, "malformed", "which are 3 at least"),
+        ({"stride": 4}, "malformed", "takes 8 bytes, but 6 came"),
+        ({"blur": 5}, "malformed", "blur must be"),
+        ({"blur": {"length": -1}}, "malformed", "the length of blur"),
+        ({"blur": {"length": 10**400}}, "malformed", "the length of blur"),
+        ({"blur": {"length": 5, "angle": "up"}}, "malformed", "the angle of blur"),
+        ({"spread": {"run": "a"}}, "malformed", "spread must be"),
         ({"captured_ns": "noon"}, "malformed", "captured_ns must be"),
     ],
 )

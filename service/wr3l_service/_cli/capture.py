@@ -20,9 +20,10 @@ def command(
     source: Annotated[
         str, typer.Argument(metavar="SOURCE", help="A picture, a folder, a video, or sim for the simulated conveyor.")
     ],
-    to: Annotated[
-        str, typer.Option(envvar="WR3L_INPUT", metavar="ENDPOINT", help="The worker's input.")
-    ] = "tcp://127.0.0.1:5555",
+    endpoints: Annotated[
+        list[str],
+        typer.Option("--to", envvar="WR3L_INPUT", metavar="ENDPOINT", help="The worker's input; repeat it to spread."),
+    ] = ["tcp://127.0.0.1:5555"],  # noqa: B006
     stream: Annotated[
         str, typer.Option(metavar="NAME", callback=stream_name, help="The camera's name.")
     ] = DEFAULT_STREAM,
@@ -41,7 +42,7 @@ def command(
     server_key: ServerKey = None,
 ) -> None:
     """Send frames to a worker, which may start later or restart."""
-    stop = Stop()
+    stop, to = Stop(), ",".join(endpoints)
     import cv2
 
     from .._cameras import open_source

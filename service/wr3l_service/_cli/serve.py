@@ -4,11 +4,11 @@ import os
 
 from .._configuration import Configuration
 from .._errors import UserError
-from .._settings import Blur, Method, Service, Workload
+from .._settings import Blur, Camera, Imagezmq, Method, Service, Workload
 from ._flags import with_settings
 
 
-@with_settings(Blur, Method, Workload, Service)
+@with_settings(Blur, Method, Workload, Camera, Service, Imagezmq)
 def command(configuration: Configuration) -> None:
     """Run the worker: pull frames, deblur them on one core, and publish them.
 

@@ -23,9 +23,12 @@ log = logging.getLogger(__name__)
 
 
 def command(
-    endpoint: Annotated[
-        str, typer.Option("--from", envvar="WR3L_OUTPUT", metavar="ENDPOINT", help="The worker's output.")
-    ] = "tcp://127.0.0.1:5556",
+    endpoints: Annotated[
+        list[str],
+        typer.Option(
+            "--from", envvar="WR3L_OUTPUT", metavar="ENDPOINT", help="The worker's output; repeat it to merge."
+        ),
+    ] = ["tcp://127.0.0.1:5556"],  # noqa: B006
     stream: Annotated[
         str | None, typer.Option(metavar="NAME", callback=stream_name, help="One camera's name. Default: all.")
     ] = None,
@@ -39,6 +42,7 @@ def command(
         float | None, typer.Option(min=0, callback=finite, help="End when nothing has come for so many seconds.")
     ] = None,
     newest: Annotated[bool, typer.Option("--newest", help="Skip to the newest frame rather than lag.")] = False,
+    ordered: Annotated[bool, typer.Option("--ordered", help="Put several workers' frames in order.")] = False,
     backlog: Annotated[
         int, typer.Option(min=1, max=1_000_000, help="Frames kept in memory while saving lags behind.")
     ] = 1000,
@@ -47,14 +51,20 @@ def command(
     server_key: ServerKey = None,
 ) -> None:
     """Print a line for each frame that a worker publishes or drops, and save the frames if asked."""
-    stop, tally, recorder = Stop(), Tally(), None
+    stop, tally, recorder, endpoint = Stop(), Tally(), None, ",".join(endpoints)
     with ExitStack() as stack:
         if save is not None:  # before subscribing, which would release the frames that a worker holds back
             from .._files.recorders import open_recorder
 
             recorder = stack.enter_context(closing(open_recorder(save, fps, overwrite)))
         subscriber = Subscriber(
-            endpoint, stream, newest=newest, backlog=backlog, secret_key=secret_key, server_key=server_key
+            endpoint,
+            stream,
+            newest=newest,
+            ordered=ordered,
+            backlog=backlog,
+            secret_key=secret_key,
+            server_key=server_key,
         )
         stack.callback(subscriber.close)
         for event in _events(subscriber, endpoint, stop, timeout, backlog):

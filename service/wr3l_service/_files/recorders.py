@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Protocol
 
 from .._errors import UserError
-from .._events import Frame
+from .._events import Frame, in_opencv_order
 from .disk import prepare_folder
 from .formats import is_picture, is_video, video_codec
 from .names import file_stem, unused
@@ -42,7 +42,7 @@ class _Folder:
 
     def save(self, frame: Frame) -> Path:
         path = unused(self._folder / f"{file_stem(frame.stream)}_{frame.seq:06d}{lossless_ending(frame.image)}")
-        write_picture(path, frame.image)
+        write_picture(path, in_opencv_order(frame.image, frame.header))
         return path
 
     def close(self) -> None:
@@ -70,7 +70,7 @@ class _Videos:
             path = unused(beside) if self._videos else self._path
             self._videos[kind] = path, self._open.enter_context(closing(VideoWriter(path, frame.image, self._fps)))
         path, video = self._videos[kind]
-        video.write(frame.image)
+        video.write(in_opencv_order(frame.image, frame.header))
         return path
 
     def close(self) -> None:

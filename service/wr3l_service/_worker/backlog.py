@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from .._limits import MAX_WAITING_STREAMS
-from .._wire import Image
+from .._wire import Image, Raw
 from .streams import Ticket
 
 
@@ -12,7 +12,7 @@ class Job(NamedTuple):
     """A frame to deblur."""
 
     ticket: Ticket
-    image: Image
+    image: Image | Raw
 
 
 class Drop(NamedTuple):

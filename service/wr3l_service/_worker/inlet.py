@@ -1,12 +1,15 @@
 """The worker's input: messages in, tickets out."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
+import zmq
+
+from .._imagezmq import decode_imagezmq
 from .._limits import MAX_PART_BYTES, MIB
-from .._settings import Service
-from .._sockets import Socket, bind, receive
-from .._wire import WireError, decode_input
+from .._settings import Settings
+from .._sockets import Socket, bind, connect_socket, receive
+from .._wire import Part, WireError, decode_input
 from .backlog import Drop, Job
 from .streams import Streams
 
@@ -18,13 +21,27 @@ _REFILL_MS = 2
 
 
 class Inlet:
-    """Binds a PULL socket, and counts and decodes what comes."""
+    """Binds a PULL socket, opens those for imagezmq that are asked for, and counts and decodes what comes."""
 
-    def __init__(self, socket: Socket, settings: Service, streams: Streams) -> None:
-        self.socket, self._streams, self._max_frame_bytes = socket, streams, int(settings.max_frame_mb * MIB)
-        socket.rcvhwm = self._queued = _QUEUED_MESSAGES[settings.policy]
-        socket.maxmsgsize = MAX_PART_BYTES + 1024  # CURVE adds a few bytes
-        self.endpoint = bind(socket, settings.input)
+    def __init__(self, settings: Settings, new_socket: Callable[[int], Socket], streams: Streams) -> None:
+        self._streams, self._max_frame_bytes = streams, int(settings.max_frame_mb * MIB)
+        self._queued = _QUEUED_MESSAGES[settings.policy]
+        self.sockets: list[Socket] = []
+        self._pull = self._add(new_socket(zmq.PULL))
+        self.endpoint = bind(self._pull, settings.input)
+        self._replier = self.imagezmq_endpoint = None
+        if settings.imagezmq_input:
+            self._replier = self._add(new_socket(zmq.REP))
+            self.imagezmq_endpoint = bind(self._replier, settings.imagezmq_input)
+        if settings.imagezmq_senders:
+            subscriber = self._add(new_socket(zmq.SUB))
+            subscriber.subscribe(b"")
+            for endpoint in settings.imagezmq_senders:
+                connect_socket(subscriber, endpoint)
+
+    def wait(self, milliseconds: int) -> bool:
+        """Whether a message waits, or comes within this time."""
+        return bool(zmq.zmq_poll([(socket, zmq.POLLIN) for socket in self.sockets], milliseconds))
 
     def drain(self, most: int) -> Iterator[Job | Drop]:
         """Yield the messages that are waiting, up to `most`.
@@ -34,13 +51,29 @@ class Inlet:
         """
         run = 0
         for _ in range(most):
-            parts = receive(self.socket)
-            if parts is None and run >= self._queued // 2 and self.socket.poll(_REFILL_MS):
-                run, parts = 0, receive(self.socket)
-            if parts is None:
+            arrival = self._receive()
+            if arrival is None and run >= self._queued // 2 and self.wait(_REFILL_MS):
+                run, arrival = 0, self._receive()
+            if arrival is None:
                 return
             run += 1
-            now = time.time_ns(), time.monotonic_ns()
-            message = decode_input(parts, self._max_frame_bytes)
+            now, (socket, parts) = (time.time_ns(), time.monotonic_ns()), arrival
+            message = (decode_input if socket is self._pull else decode_imagezmq)(parts, self._max_frame_bytes)
             ticket, content = self._streams.admit(message.label, *now), message.content
             yield Drop(ticket, content.reason, str(content)) if isinstance(content, WireError) else Job(ticket, content)
+
+    def _receive(self) -> tuple[Socket, list[Part]] | None:
+        """Take a message from the first socket that has one, which then goes to the back of the line."""
+        for socket in self.sockets:
+            if (parts := receive(socket)) is not None:
+                self.sockets.remove(socket)
+                self.sockets.append(socket)
+                if socket is self._replier:
+                    socket.send(b"OK")  # never waits: REP gives up on a peer that has gone
+                return socket, parts
+        return None
+
+    def _add(self, socket: Socket) -> Socket:
+        socket.rcvhwm, socket.maxmsgsize = self._queued, MAX_PART_BYTES + 1024  # CURVE adds a few bytes
+        self.sockets.append(socket)
+        return socket

@@ -1,6 +1,7 @@
 """The worker's loop: receive, choose, deblur, publish."""
 
 import logging
+import math
 import time
 from collections.abc import Callable
 
@@ -9,14 +10,16 @@ import zmq
 from .._counters import Counters, Vital
 from .._limits import MIB
 from .._settings import Settings
+from .._wire import Header, Motion, Raw, WireError
 from .backlog import Backlog, Drop, Job, Reprieve
 from .inlet import Inlet
 from .outlet import Outlet
 from .planner import Planner, Stopped
-from .plans import Key, Plan
+from .plans import Plan
 from .shedding import Pace
 from .signals import Signals
 from .tap import Tap
+from .unpacking import Unpacker
 
 log = logging.getLogger(__name__)
 
@@ -49,12 +52,13 @@ class Worker:
         self._settings, self._inlet, self._outlet, self._tap = settings, inlet, outlet, tap
         self._planner, self._counters, self._signals = planner, counters, signals
         self._backlog = Backlog(int(settings.max_queued_mb * MIB))
-        self._reprieve = Reprieve()
+        self._reprieve, self._unpack = Reprieve(), Unpacker()
         self._pace = Pace(longest_s=4 * settings.budget_ms / 1000)
         self._queueing = settings.policy == "queue"
         self._needs_subscriber = settings.needs_subscriber
         self._poller = zmq.Poller()
-        self._poller.register(outlet.socket, zmq.POLLIN)
+        for socket in (outlet.socket, *outlet.hubs.sockets):
+            self._poller.register(socket, zmq.POLLIN)
         self._poller.register(signals.fileno(), zmq.POLLIN)
 
     def run(self, chores: list[Callable[[], None]]) -> None:
@@ -64,7 +68,7 @@ class Worker:
         chores_due = 0.0
         while not self._signals.stop:
             self._counters.beat()
-            self._counters.vitals[Vital.SUBSCRIPTIONS] = self._outlet.subscriptions
+            self._counters.vitals[Vital.SUBSCRIPTIONS] = self._listeners
             self._planner.follow_reloads()
             if (now := time.monotonic()) >= chores_due:
                 chores_due = now + _CHORES_EVERY_S
@@ -80,20 +84,26 @@ class Worker:
         self._announce_the_rest()
 
     def _caught_up(self) -> bool:
-        return not (self._backlog or self._inlet.socket.poll(0))
+        return not (self._backlog or self._inlet.wait(0))
 
     def _wait_for_input(self) -> bool:
-        self._poller.register(self._inlet.socket, zmq.POLLIN if self._taking else 0)
+        for socket in self._inlet.sockets:
+            self._poller.register(socket, zmq.POLLIN if self._taking else 0)
         ready = dict(self._poller.poll(0 if self._backlog else _IDLE_MS))
         if self._signals.fileno() in ready:
             self._signals.clear_wakeup()
         if self._outlet.socket in ready:
             self._outlet.follow_subscriptions()
-        return self._inlet.socket in ready and self._taking
+        self._outlet.hubs.follow()
+        return not ready.keys().isdisjoint(self._inlet.sockets) and self._taking
 
     @property
     def _taking(self) -> bool:
-        return self._outlet.subscriptions > 0 or not self._needs_subscriber
+        return not self._needs_subscriber or self._listeners > 0
+
+    @property
+    def _listeners(self) -> int:
+        return self._outlet.subscriptions + self._outlet.hubs.listening
 
     def _receive(self, most: int) -> None:
         for arrival in self._inlet.drain(most):
@@ -105,26 +115,34 @@ class Worker:
                 self._outlet.announce(drop)
 
     def _serve(self, job: Job) -> None:
-        ticket, image = job
+        ticket, frame = job
         try:
-            plan = self._planner.plan_for(Key(image.shape, image.dtype))
-            iterations, result = self._iterations(job, plan), plan.lease()
-            samples = max(image.size, plan.deblurrer.nbytes // 16)  # a large PSF pads a small frame
-            self._counters.beat(_GRACE_S_PER_STEP * samples * (iterations + 1))
+            plan, motion = self._planner.plan_for(job)
+            iterations = self._iterations(job, plan)
             started = time.monotonic_ns()
-            plan.deblurrer(image, result, iterations=iterations)
+            self._allow_for(job, plan, iterations)
+            window = self._unpack(frame, plan.window)
+            self._planner.follow_blur(plan, motion)
+            self._allow_for(job, plan, iterations)  # a longer blur makes the plan larger
+            result = plan.run(window, iterations)
             ended = time.monotonic_ns()
+        except WireError as error:
+            self._outlet.announce(Drop(ticket, error.reason, str(error)))
         except Stopped:
             self._outlet.announce(Drop(ticket, "shutdown"))
         except MemoryError:
-            self._outlet.announce(Drop(ticket, "too_large", f"no memory for a frame of shape {image.shape}"))
+            self._outlet.announce(Drop(ticket, "too_large", f"no memory for a frame of shape {frame.shape}"))
         except Exception as error:  # such as a NaN in the frame; whatever it is, the next frame is served
             self._outlet.announce(Drop(ticket, "failed", str(error)[:500] or repr(error)))
         else:
             shed = iterations < plan.deblurrer.iterations
-            header = self._outlet.publish(ticket, result, started, ended, iterations, shed)
-            self._tap.note(ticket, header, image, result)
+            header = self._outlet.publish(ticket, result, _facts(job, plan, motion), started, ended, iterations, shed)
+            self._tap.note(ticket, header, window[plan.region.within(plan.window)], result)
             plan.cost.observe((ended - started) / 1e9, iterations)
+
+    def _allow_for(self, job: Job, plan: Plan, iterations: int) -> None:
+        samples = max(math.prod(job.image.shape), plan.deblurrer.nbytes // 16)  # a large PSF pads a small frame
+        self._counters.beat(_GRACE_S_PER_STEP * samples * (iterations + 1))
 
     def _iterations(self, job: Job, plan: Plan) -> int:
         full: int = plan.deblurrer.iterations
@@ -137,6 +155,14 @@ class Worker:
         while self._backlog:
             self._outlet.announce(Drop(self._backlog.take().ticket, "shutdown"))
         end = time.monotonic() + _FAREWELL_S
-        while time.monotonic() < end and self._inlet.socket.poll(_FAREWELL_QUIET_MS):
+        while time.monotonic() < end and self._inlet.wait(_FAREWELL_QUIET_MS):
             for arrival in self._inlet.drain(_MESSAGES_PER_TURN):
                 self._outlet.announce(arrival if isinstance(arrival, Drop) else Drop(arrival.ticket, "shutdown"))
+
+
+def _facts(job: Job, plan: Plan, motion: Motion | None) -> Header:
+    """Return what a result's header says of its pixels, besides their shape and dtype."""
+    facts = plan.facts | ({"blur": motion._asdict()} if motion else {})
+    if isinstance(job.image, Raw) and job.image.format:
+        facts["pixel_format"] = job.image.format.result
+    return facts

@@ -10,6 +10,7 @@ from .._logging import ThrottledLog
 from .._sockets import Socket, bind, receive
 from .._wire import DEBLURRED, DROPPED, HELLO, Header, Image, describe, encode_header, topic
 from .backlog import Drop
+from .hubs import Hubs
 from .streams import Ticket
 
 log = logging.getLogger(__name__)
@@ -29,8 +30,8 @@ class Outlet:
     back at once, as proof that its earlier subscriptions are in force, and a subscriber to everything must not.
     """
 
-    def __init__(self, socket: Socket, endpoint: str, backlog: int, budget_ms: float) -> None:
-        self.socket, self._budget_ms = socket, budget_ms
+    def __init__(self, socket: Socket, endpoint: str, backlog: int, budget_ms: float, hubs: Hubs) -> None:
+        self.socket, self._budget_ms, self.hubs = socket, budget_ms, hubs
         self.warnings = ThrottledLog(log)
         self._worker = secrets.token_hex(4)
         self.subscriptions = self._notices = 0
@@ -55,7 +56,7 @@ class Outlet:
                 self.subscriptions = max(self.subscriptions - for_results, 0)
 
     def publish(
-        self, ticket: Ticket, image: Image, started_ns: int, ended_ns: int, iterations: int, shed: bool
+        self, ticket: Ticket, image: Image, facts: Header, started_ns: int, ended_ns: int, iterations: int, shed: bool
     ) -> Header:
         """Send a result without copying it, and return its header. ZeroMQ holds `image` until all have it."""
         self.follow_subscriptions()
@@ -63,15 +64,20 @@ class Outlet:
         total_ms = (time.monotonic_ns() - ticket.origin_ns) / 1e6
         late = total_ms > self._budget_ms
         ticket.stream.row.published(total_ms / 1000, compute_ms / 1000, late, shed)
-        header = describe(image) | {
-            "latency_ms": {"queue": queue_ms, "compute": compute_ms, "total": total_ms},
-            "latency_from": "capture" if ticket.stamped else "arrival",
-            "budget_ms": self._budget_ms,
-            "late": late,
-            "iterations": iterations,
-        }
-        self._send_header(DEBLURRED, ticket, header, zmq.SNDMORE)
+        header = (
+            describe(image)
+            | facts
+            | {
+                "latency_ms": {"queue": queue_ms, "compute": compute_ms, "total": total_ms},
+                "latency_from": "capture" if ticket.stamped else "arrival",
+                "budget_ms": self._budget_ms,
+                "late": late,
+                "iterations": iterations,
+            }
+        )
+        header = self._send_header(DEBLURRED, ticket, header, zmq.SNDMORE)
         self.socket.send(image.data, copy=False)
+        self.hubs.publish(header, image)
         return header
 
     def announce(self, drop: Drop) -> None:
@@ -88,10 +94,19 @@ class Outlet:
         if self._notices % _NOTICES_PER_BURST == 0:
             time.sleep(1e-5)  # lets ZeroMQ's thread onto this core, or a burst would overflow every subscriber's queue
 
-    def _send_header(self, kind: bytes, ticket: Ticket, rest: Header, flags: int = 0) -> None:
+    def _send_header(self, kind: bytes, ticket: Ticket, rest: Header, flags: int = 0) -> Header:
         stream = ticket.stream
-        header = {"stream": stream.name, "seq": ticket.seq, "captured_ns": ticket.captured_ns, "meta": ticket.meta}
-        encoded = encode_header(header | rest | {"worker": self._worker, "index": stream.messages_out})
+        header: Header = {
+            "stream": stream.name,
+            "seq": ticket.seq,
+            "captured_ns": ticket.captured_ns,
+            "meta": ticket.meta,
+        }
+        header |= rest | {"worker": self._worker, "index": stream.messages_out}
+        if ticket.spread:
+            header["spread"] = ticket.spread._asdict()
+        encoded = encode_header(header)
         stream.messages_out += 1
         self.socket.send(topic(kind, stream.name), zmq.SNDMORE)
         self.socket.send(encoded, flags)
+        return header

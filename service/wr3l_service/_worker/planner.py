@@ -7,10 +7,13 @@ from typing import TypeVar
 
 from .._configuration import Configuration
 from .._counters import Counters, Vital
-from .._settings import Deblurring, Settings
+from .._settings import STREAM_KEYS, Settings
+from .._wire import Motion, Raw
 from . import garbage
+from .backlog import Job
 from .plans import Key, Plan, Plans
 from .signals import Signals
+from .unpacking import unpacked_shape
 
 log = logging.getLogger(__name__)
 
@@ -33,9 +36,26 @@ class Planner:
         self._reload: Future[Plans] | None = None
         self._plans = self._wait_for(lambda: Plans(settings).warm())
 
-    def plan_for(self, key: Key) -> Plan:
-        """Return the plan for a frame, making it on first sight."""
-        return self._plans.get(key) or self._wait_for(lambda: self._plans.add(key))
+    def plan_for(self, job: Job) -> tuple[Plan, Motion | None]:
+        """Return the plan for a frame, making it on first sight, and the frame's own blur with its angle."""
+        stream, motion, frame = job.ticket.stream.name, job.ticket.blur, job.image
+        if motion and motion.angle is None:
+            motion = Motion(motion.length, self._plans.settings_of(stream).blur_angle)
+        form = frame.format if isinstance(frame, Raw) else None
+        key = self._plans.key(stream, unpacked_shape(frame), frame.dtype, form, motion)
+        return self._plans.get(key) or self._wait_for(lambda: self._plans.add(key)), motion
+
+    def follow_blur(self, plan: Plan, motion: Motion | None) -> None:
+        """Set a plan to a frame's blur. Only a first turn to or from an oblique angle may have to compile."""
+        if motion == plan.motion:
+            return
+        psf, size = plan.psf_for(motion), plan.nbytes
+        if plan.has_kernel_for(psf):
+            plan.set_blur(motion, psf)
+        else:
+            self._wait_for(lambda: plan.set_blur(motion, psf))
+        if plan.nbytes > size:
+            self._plans.trim()
 
     @property
     def settings(self) -> Settings:
@@ -66,8 +86,10 @@ class Planner:
     def _reloaded(self, keys: list[Key]) -> Plans:
         garbage.collect_old()  # the plans that the last reload replaced
         settings = self._configuration.load()
-        plans = Plans(settings.model_copy(update={"threads": self._at_start.threads})).warm(keys)
-        fixed = Settings.model_fields.keys() - Deblurring.model_fields.keys() | {"threads"}  # it sets the cores
+        kept = {"threads": self._at_start.threads}
+        streams = {name: own.model_copy(update=kept) for name, own in settings.streams.items()}
+        plans = Plans(settings.model_copy(update=kept | {"streams": streams})).warm(keys)
+        fixed = Settings.model_fields.keys() - STREAM_KEYS - {"streams"}
         if changed := sorted(key for key in fixed if getattr(settings, key) != getattr(self._at_start, key)):
             log.warning("a change of %s takes a restart", ", ".join(changed))
         return plans

@@ -11,8 +11,9 @@ from .._configuration import Configuration
 from .._counters import Counters, Vital
 from .._monitor.process import MonitorProcess
 from .._settings import Settings
-from .._sockets import Context, new_socket
+from .._sockets import Context, Socket, new_socket
 from . import garbage, pinning, realtime
+from .hubs import Hubs
 from .inlet import Inlet
 from .loop import Worker
 from .outlet import Outlet
@@ -31,14 +32,15 @@ def serve(configuration: Configuration) -> None:
     signals = Signals()
     settings = configuration.load()
     cores = pinning.pin(settings.cpu, settings.threads)
+    priority = realtime.Priority(settings.realtime_priority)
     if settings.lock_memory:
         realtime.lock_memory()
     counters = Counters.create(settings.budget_ms / 1000)
     counters.beat(grace_s=60)
     with suppress(Stopped), ExitStack() as stack:
         # The sockets come before the compile: a port in use shows at once, and clients connect in the meantime.
-        inlet, outlet = _open_sockets(settings, counters, stack)
-        priority = realtime.Priority(settings.realtime_priority)
+        with priority.starting_zeromq():
+            inlet, outlet = _open_sockets(settings, counters, stack)
         tap = Tap(settings.model_copy(update={"input": inlet.endpoint}), pinning.listed(cores.worker))
         monitor = MonitorProcess(settings.metrics, counters, tap.board, cores.monitor, settings.stuck_after_s)
         stack.callback(monitor.close)
@@ -62,14 +64,21 @@ def _open_sockets(settings: Settings, counters: Counters, stack: ExitStack) -> t
         from .curve import Gatekeeper
 
         keeper = stack.enter_context(closing(Gatekeeper(context, settings.secret_key, settings.allowed_keys)))
-    pull, pub = (stack.enter_context(new_socket(context, kind)) for kind in (zmq.PULL, zmq.XPUB))
-    pub.linger = _LAST_MESSAGES_MS
-    if keeper:
-        keeper.guard(pull)
-        keeper.guard(pub)
-    inlet = Inlet(pull, settings, Streams(counters))
-    outlet = Outlet(pub, settings.output, settings.subscriber_backlog, settings.budget_ms)
-    for endpoint in (inlet.endpoint, outlet.endpoint):
+
+    def opened(kind: int) -> Socket:
+        socket = stack.enter_context(new_socket(context, kind))
+        if kind in (zmq.XPUB, zmq.DEALER):
+            socket.linger = _LAST_MESSAGES_MS
+        if keeper:
+            keeper.guard(socket)
+        return socket
+
+    inlet, hubs = Inlet(settings, opened, Streams(counters)), Hubs(settings, opened)
+    outlet = Outlet(opened(zmq.XPUB), settings.output, settings.subscriber_backlog, settings.budget_ms, hubs)
+    for name, endpoint in (("input", inlet.imagezmq_endpoint), ("output", hubs.endpoint)):
+        if endpoint:
+            log.info("imagezmq %s %s", name, endpoint)
+    for endpoint in filter(None, (inlet.endpoint, outlet.endpoint, inlet.imagezmq_endpoint, hubs.endpoint)):
         if not settings.secret_key and not re.match(r"ipc:|tcp://(127\.|\[::1\])", endpoint):
             log.warning("%s is open to the network, without encryption or a list of clients", endpoint)
     return inlet, outlet

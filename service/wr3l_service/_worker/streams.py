@@ -6,7 +6,7 @@ from typing import Any
 
 from .._counters import Counters, Row
 from .._limits import MAX_REMEMBERED_STREAMS
-from .._wire import Label
+from .._wire import Label, Motion, Spread
 
 _EARLIEST_NS = 10**18
 """September 2001. An earlier stamp is not Unix time in nanoseconds, or comes from a clock that was never set."""
@@ -41,13 +41,17 @@ class Stream:
         self.clock = SenderClock()
         self.messages_out = 0
         self._last_seq: int | None = None
+        self._last_spread: Spread | None = None
 
-    def number(self, seq: int | None) -> int:
+    def number(self, seq: int | None, spread: Spread | None) -> int:
         """Count a message, and return the sender's number for it or else the next. A lower one is a restart."""
         expected = 0 if self._last_seq is None else self._last_seq + 1
         seq = expected if seq is None else seq
-        self.row.received(missing_before=0 if self._last_seq is None else max(seq - expected, 0))
-        self._last_seq = seq
+        gap, last = 0 if self._last_seq is None else seq - expected, self._last_spread
+        if spread:  # what went to the other workers is not missing
+            gap = spread.share - last.share - 1 if last and last.run == spread.run else 0
+        self.row.received(missing_before=max(gap, 0))
+        self._last_seq, self._last_spread = seq, spread
         return seq
 
 
@@ -63,6 +67,8 @@ class Ticket:
     """Where its latency starts, on the worker's monotonic clock."""
     stamped: bool
     """Whether that is the capture, rather than the arrival."""
+    blur: Motion | None
+    spread: Spread | None
 
 
 class Streams:
@@ -76,8 +82,9 @@ class Streams:
         """Count a message that has just arrived, and return its ticket."""
         stream = self._find(label.stream)
         age = stream.clock.age_ns(label.captured_ns, wall_ns, monotonic_ns)
-        seq, captured_ns = stream.number(label.seq), label.captured_ns or wall_ns
-        return Ticket(stream, seq, label.meta, captured_ns, monotonic_ns - (age or 0), stamped=age is not None)
+        seq, captured_ns = stream.number(label.seq, label.spread), label.captured_ns or wall_ns
+        origin_ns = monotonic_ns - (age or 0)
+        return Ticket(stream, seq, label.meta, captured_ns, origin_ns, age is not None, label.blur, label.spread)
 
     def _find(self, name: str) -> Stream:
         if name not in self._streams:

@@ -3,15 +3,14 @@
 import time
 from typing import Any
 
-import numpy as np
-
 from .._monitor.board import Board
-from .._settings import Deblurring, Settings
+from .._settings import STREAM_KEYS, Settings
 from .._wire import Header, Image
 from .streams import Ticket
 
 _ALWAYS_SHOWN = {"method", "noise"}
-_OF_A_FRAME = ("shape", "dtype", "iterations", "pixel_format", "offset", "blur")
+_ONLY_FOR_PLANNING = {"shape", "dtype", "pixel_format"}
+_OF_A_FRAME = ("seq", "shape", "dtype", "pixel_format", "white_level", "iterations", "blur")
 
 
 class Tap:
@@ -29,20 +28,21 @@ class Tap:
         """Say which blur and method are in force, if that is news."""
         if settings is not self._shown:
             self._shown = settings
-            self.board.post_settings(self._fixed | {"default": _described(settings), "streams": {}})
+            streams = {name: _described(own) for name, own in settings.streams.items()}
+            self.board.post_settings(self._fixed | {"default": _described(settings), "streams": streams})
 
     def note(self, ticket: Ticket, header: Header, before: Image, after: Image) -> None:
         """Take note of a result that has just been published with `header`."""
         row = ticket.stream.row.number
         if self.board.post_latency(row, header["latency_ms"]["total"]):
-            facts = {key: header[key] for key in _OF_A_FRAME if key in header} | {"seq": ticket.seq}
-            full_scale = np.iinfo(after.dtype).max if after.dtype.kind == "u" else 1
-            facts["white_level"] = (self._shown and self._shown.white_level) or full_scale
+            facts = {key: header[key] for key in _OF_A_FRAME if key in header}
             self.board.post_frame(row, facts, (before, after) if self._previews else ())
 
 
-def _described(settings: Deblurring) -> dict[str, Any]:
+def _described(settings: Settings) -> dict[str, Any]:
     """Return the settings that are worth a line on the page: nearly only those that differ from the default."""
-    fields = Deblurring.model_fields
-    values = settings.model_dump(mode="json", include=set(fields))
+    fields = Settings.model_fields
+    values = settings.model_dump(mode="json", include=STREAM_KEYS - _ONLY_FOR_PLANNING)
+    if settings.blur_profile:
+        values["blur_profile"] = len(settings.blur_profile)
     return {key: value for key, value in values.items() if key in _ALWAYS_SHOWN or value != fields[key].default}
