@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 from . import lines
 from .across import gather, scatter
-from .butterflies import Complex, Pair, pair
+from .butterflies import Pair, pair
 from .compiler import Struct, routine
-from .fft import Fft, forward, inverse
+from .fft import Fft, filter_lines, forward, inverse
 from .lanes import lane_numbers, shifted
 from .machine import LANES
 from .mending import Mending, despiked, paint_glints
@@ -24,6 +24,7 @@ class Spectrum(NamedTuple):
     across: Fft
     groups: Struct
     transfer: Struct
+    """The PSF's transform, times `scale`."""
     roughness_along: Struct
     roughness_across: Struct
     penalty_along: Struct
@@ -124,14 +125,11 @@ class Canvas(NamedTuple):
     def transfer(self, group: Value) -> Pair:
         return pair(self.spectrum.transfer.row(group))
 
-    def filter_across(self, plane: Array, group: Value, gain: Callable[[Value, Complex], Complex]) -> None:
-        """Multiply a group's part of the 2D spectrum by `gain(place, the PSF's transform there)`."""
-        line, transfer = pair(self.part.lines), self.transfer(group)
+    def filter_across(self, plane: Array, group: Value, gain: Pair, conjugate: bool = False) -> None:
+        """Multiply a group's part of the 2D spectrum by `gain`, which includes `spectrum.scale`."""
+        line = pair(self.part.lines)
         self.gather(plane, group, line)
-        self.forward_across(line)
-        for i in loop(0, self.spectrum.across.size):
-            line.put(i, line.at(i) * gain(i, transfer.at(i)).scaled(self.spectrum.scale))
-        self.inverse_across(line)
+        filter_lines(self.spectrum.across, line, gain, pair(self.part.fft_scratch), conjugate=conjugate)
         self.scatter(line, group, plane)
 
 
@@ -146,7 +144,7 @@ def transform_psf(c: Canvas) -> None:
             for j in loop(0, columns):
                 place, line = wrapped(i, rows, c.size), wrapped(j, columns, c.spectrum.across.size)
                 floats, at = c.x.row(line // LANES).floats(), place * LANES + line % LANES
-                floats[at] = floats[at] + 0.5 * c.taps.row(i)[j]  # `gather` doubles
+                floats[at] = floats[at] + 0.5 * c.spectrum.scale * c.taps.row(i)[j]  # `gather` doubles
     c.wait()
     for k in c.pairs():
         c.forward(c.x, k)
@@ -170,15 +168,18 @@ def load(c: Canvas, source: Array) -> None:
             c.forward(c.u, k)
     for group in c.groups():
         with when(c.filters):
-            c.filter_across(c.u, group, _wiener(c.spectrum, group))
+            c.filter_across(c.u, group, _wiener(c, group))
     for k in c.pairs():
         with when(c.filters):
             c.inverse(c.u, k)
 
 
-def _wiener(s: Spectrum, group: Value) -> Callable[[Value, Complex], Complex]:
-    along = s.penalty_along[group]
-    return lambda i, h: wiener_gain(h, along + s.penalty_across[i], s.wiener_scale)
+def _wiener(c: Canvas, group: Value) -> Pair:
+    s, gain, transfer = c.spectrum, pair(c.part.lines, 2), c.transfer(group)
+    unscale, along = 1.0 / s.scale, s.penalty_along[group]
+    for i in loop(0, s.across.size):
+        gain.put(i, wiener_gain(transfer.at(i).scaled(unscale), along + s.penalty_across[i], s.wiener_scale * s.scale))
+    return gain
 
 
 def _read(c: Canvas, source: Array) -> None:

@@ -7,8 +7,7 @@ the work is done block by block, each within the L1 cache. A length with a prime
 Bluestein's convolution, and its spectrum is in natural order.
 """
 
-import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable, Iterator
 from functools import cache, lru_cache
 from typing import NamedTuple
 
@@ -21,8 +20,9 @@ from .compiler import Struct, routine
 from .machine import LANES
 from .staging import Array, Index, Value, either, loop, value, when
 
-# Instructions a point for a pass of each radix, loads and stores counted. Sixteen AVX2 registers spill from 8 on.
-_COSTS = {2: 9.0, 3: 11.0, 4: 11.0, 5: 13.0, 6: 13.5, 8: 14.0, 9: 16.5, 10: 16.0}
+# Rough cycles a point for a pass of each radix. The wider ones run out of registers, unless they have no twiddles.
+_COSTS = {2: 6.0, 3: 6.5, 4: 7.0, 5: 8.0, 6: 8.5, 8: 10.0, 9: 12.5, 10: 12.5}
+_LAST_COSTS = {2: 5.0, 3: 5.0, 4: 5.0, 5: 5.5, 6: 5.5, 8: 6.0, 9: 7.0, 10: 7.0, 12: 7.5}
 _BLOCK_POINTS = 2048 // LANES  # 16 KiB
 
 
@@ -72,16 +72,15 @@ def _parts(z: NDArray[np.complex128]) -> NDArray[np.float32]:
 
 
 @cache
-def _radices(size: int) -> tuple[float, tuple[int, ...]]:
-    """The cheapest passes for a length. Odd ones come last, since strides of a power of two collide in the cache."""
+def _radices(size: int, last: bool = True) -> tuple[float, tuple[int, ...]]:
+    """The cost and the radices of the cheapest passes for a length, from the widest."""
     if size == 1:
         return 0.0, ()
-    cost, radices = min(
-        (cost + (rest := _radices(size // radix))[0], (radix, *rest[1]))
-        for radix, cost in _COSTS.items()
+    return min(
+        (cost + (rest := _radices(size // radix, False))[0], (*rest[1], radix))
+        for radix, cost in (_LAST_COSTS if last else _COSTS).items()
         if size % radix == 0
     )
-    return cost, tuple(sorted(radices, key=lambda radix: (-math.gcd(radix, 8), radix)))
 
 
 @routine
@@ -89,9 +88,8 @@ def forward(fft: Fft, z: Pair, scratch: Pair) -> None:
     """Transform `z` in place."""
     for smooth in either(fft.chirp.shape[1].equals(0)):
         if smooth:
-            last = fft.passes.shape[0] - 1
             for start, stop in _blocks_downwards(fft, z):
-                _pass(fft, last, z, start, stop, inverse=False)
+                _last_pass(fft, z, start, stop, None)
         else:
             _bluestein(fft, z, scratch)
 
@@ -102,22 +100,23 @@ def inverse(fft: Fft, z: Pair, scratch: Pair) -> None:
     for smooth in either(fft.chirp.shape[1].equals(0)):
         if smooth:
             for start, stop in _blocks(fft):
-                _passes_up(fft, fft.wide_passes, fft.passes.shape[0], z, start, stop)
+                _last_pass(fft, z.swapped(), start, stop, None)
+                _passes_up(fft, fft.wide_passes, fft.passes.shape[0] - 1, z, start, stop)
             _passes_up(fft, 0, fft.wide_passes, z, 0, fft.size)
         else:
             _bluestein(fft, z.swapped(), scratch)
 
 
 @routine
-def filter_lines(fft: Fft, z: Pair, gain: Pair, scratch: Pair) -> None:
-    """Multiply the spectrum of every line of `z` by `gain`, a table of floats in the order of `forward`."""
+def filter_lines(fft: Fft, z: Pair, gain: Pair, scratch: Pair, *, conjugate: bool = False) -> None:
+    """Multiply the spectrum of `z` by `gain` or its conjugate: floats or vectors, in the order of `forward`."""
     for smooth in either(fft.chirp.shape[1].equals(0)):
         if smooth:
-            _convolve(fft, z, gain)
+            _convolve(fft, z, gain, conjugate)
         else:
             forward(fft, z, scratch)
             for i in loop(0, fft.size):
-                z.put(i, z.at(i) * gain.at(i))
+                z.put(i, z.at(i) * (gain.at(i).conjugate() if conjugate else gain.at(i)))
             inverse(fft, z, scratch)
 
 
@@ -128,21 +127,15 @@ def _bluestein(fft: Fft, z: Pair, scratch: Pair) -> None:
         scratch.put(i, z.at(i) * chirp.at(i))
     for i in loop(fft.size, _span(fft, 0)):
         scratch.put(i, Complex(value(0.0), value(0.0)))
-    _convolve(fft, scratch, pair(fft.chirp_spectrum))
+    _convolve(fft, scratch, pair(fft.chirp_spectrum), False)
     for i in loop(0, fft.size):
         z.put(i, scratch.at(i) * chirp.at(i))
 
 
-@routine
-def _convolve(fft: Fft, z: Pair, gain: Pair) -> None:
-    """Forward, gain and inverse. The last forward pass and the first inverse one meet in registers."""
+def _convolve(fft: Fft, z: Pair, gain: Pair, conjugate: bool) -> None:
     last = fft.passes.shape[0] - 1
     for start, stop in _blocks_downwards(fft, z):
-        for radix in _each_radix(fft, last):
-            for first in loop(start, stop, radix):
-                spectrum = dft([z.at(first + k) for k in range(radix)])
-                for k, x in enumerate(dft([(x * gain.at(first + k)).swapped() for k, x in enumerate(spectrum)])):
-                    z.put(first + k, x.swapped())
+        _last_pass(fft, z, start, stop, gain, conjugate=conjugate)
         _passes_up(fft, fft.wide_passes, last, z, start, stop)
     _passes_up(fft, 0, fft.wide_passes, z, 0, _span(fft, 0))
 
@@ -174,8 +167,8 @@ def _passes_up(fft: Fft, first: Index, stop_level: Value, z: Pair, start: Index,
         _pass(fft, stop_level - 1 - (i - first), z.swapped(), start, stop, inverse=True)
 
 
-def _each_radix(fft: Fft, level: Value) -> Iterator[int]:
-    for radix in _COSTS:
+def _each_radix(fft: Fft, level: Value, radices: Iterable[int]) -> Iterator[int]:
+    for radix in radices:
         with when(fft.passes.row(level)[0].equals(radix)):
             yield radix
 
@@ -183,20 +176,29 @@ def _each_radix(fft: Fft, level: Value) -> Iterator[int]:
 @routine
 def _pass(fft: Fft, level: Value, z: Pair, start: Index, stop: Value, *, inverse: bool) -> None:
     stride, twiddles = fft.passes.row(level)[1], fft.twiddles.skip(fft.passes.row(level)[2])
-
-    def butterfly(first: Value, radix: int, twiddle: Callable[[int], Complex] | None) -> None:
-        def turned(points: list[Complex]) -> list[Complex]:
-            return [x * twiddle(k) if k and twiddle else x for k, x in enumerate(points)]
-
-        points = [z.at(first + k * stride) for k in range(radix)]
-        for k, x in enumerate(dft(turned(points)) if inverse else turned(dft(points))):
-            z.put(first + k * stride, x)
-
-    def twiddles_from(first: Value) -> Callable[[int], Complex]:
-        return lambda k: Complex(twiddles[first + 2 * (k - 1)], twiddles[first + (2 * k - 1)])
-
-    for radix in _each_radix(fft, level):
+    for radix in _each_radix(fft, level, _COSTS):
         for run in loop(start, stop, radix * stride):
-            butterfly(run, radix, None)
-            for j in loop(1, stride):
-                butterfly(run + j, radix, twiddles_from(j * (2 * radix - 2)))
+            for j in loop(0, stride):
+                table, butterfly = twiddles.skip(j * (2 * radix - 2)), z.skip(run + j)
+                points = [butterfly.at(k * stride) for k in range(radix)]
+                for k, x in enumerate(dft(_turned(points, table)) if inverse else _turned(dft(points), table)):
+                    butterfly.put(k * stride, x)
+
+
+def _turned(points: list[Complex], twiddles: Array) -> list[Complex]:
+    return points[:1] + [x * Complex(twiddles[2 * k], twiddles[2 * k + 1]) for k, x in enumerate(points[1:])]
+
+
+@routine
+def _last_pass(fft: Fft, z: Pair, start: Value, stop: Value, gain: Pair | None, *, conjugate: bool = False) -> None:
+    """Neighbouring points, and no twiddles. With a gain, the first inverse pass follows while they are in registers."""
+    for radix in _each_radix(fft, fft.passes.shape[0] - 1, _LAST_COSTS):
+        for first in loop(start, stop, radix):
+            butterfly = z.skip(first)
+            points = dft([butterfly.at(k) for k in range(radix)])
+            if gain:
+                factors = (gain.skip(first).at(k) for k in range(radix))
+                products = (x * (g.conjugate() if conjugate else g) for x, g in zip(points, factors, strict=True))
+                points = [x.swapped() for x in dft([x.swapped() for x in products])]
+            for k, x in enumerate(points):
+                butterfly.put(k, x)

@@ -1,5 +1,9 @@
 """Small steps along the lines of a strip: copies, margins and direct convolution."""
 
+import numpy as np
+from numpy.typing import NDArray
+
+from .._psf import Psf
 from .compiler import routine
 from .lanes import any_lane
 from .mending import Mending, mend_strip
@@ -9,6 +13,11 @@ NO_FLOOR = -3e38
 
 DIRECT_BLOCK = 8
 """`direct_convolve` writes whole blocks of this many places, and reads as far beyond the end."""
+
+
+def both_ways(taps: Psf) -> NDArray[np.float32]:
+    """The tables with which `direct_convolve` gives x ∗ h, and x ∗ h*."""
+    return np.array([taps[::-1], taps], np.float32)
 
 
 @routine

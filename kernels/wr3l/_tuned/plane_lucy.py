@@ -50,7 +50,7 @@ def _iterate(c: Canvas, rrrl: Rrrl, goes_on: Value) -> None:
     (length, _, last), (first, stop) = _scene(c), c.band()
     beyond, frame_end = c.part.strips.row(0), c.margin + c.layout.length
     for group in c.groups():
-        c.filter_across(c.x, group, lambda i, h: h)
+        c.filter_across(c.x, group, c.transfer(group))
 
     for k in c.pairs():
         c.inverse(c.x, k)
@@ -69,8 +69,8 @@ def _iterate(c: Canvas, rrrl: Rrrl, goes_on: Value) -> None:
         lines.copy(c.u.row(stop), beyond, length)
 
     for group in c.groups():
-        c.filter_across(c.x, group, lambda i, h: h.conjugate())
-        c.filter_across(c.y, group, lambda i, h: h.conjugate())
+        c.filter_across(c.x, group, c.transfer(group), conjugate=True)
+        c.filter_across(c.y, group, c.transfer(group), conjugate=True)
 
     for k in c.pairs():
         c.inverse(c.x, k)

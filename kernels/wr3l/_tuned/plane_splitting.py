@@ -2,6 +2,9 @@
 
 An iteration is three sweeps. Along: shrink the gradient, and transform its divergence. Across: solve for û, and
 multiply it by ĥ too. Along: transform both back, refill the margin of f from u ∗ h, and transform f again.
+
+For blur along an axis, only the ends of a line of f change. So f ∗ h* is kept and mended there by direct sums, and
+joins the divergence before its transform: half the transforms and half the memory traffic.
 """
 
 from collections.abc import Iterator
@@ -9,16 +12,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._blur import Blur
 from .._methods import Splitting
 from . import lines
-from .butterflies import pair
+from .butterflies import Complex, pair
 from .canvas import Canvas, load, store, transform_psf
 from .compiler import Kernel, Struct, routine
-from .lanes import lane_numbers, pick, power, preceded, reciprocal, rsqrt, shifted
+from .lanes import any_lane, lane_numbers, pick, power, preceded, reciprocal, rsqrt, shifted
 from .machine import LANES
-from .staging import Array, Index, Value, Variable, either, loop, maximum, minimum, select, when
+from .staging import Array, Index, Value, Variable, either, loop, maximum, minimum, select, value, when
 
 _PRIORS = ("tv", "wyyz", "kf")
+_MOST_DIRECT_TAPS = 129
 _Gradient = tuple[Value, Value]
 
 
@@ -32,12 +37,17 @@ class Split(NamedTuple):
     relief: Struct
     grain: Struct
     refill: Struct
+    direct: Struct
+    taps: Struct
+    """For `direct`: the PSF reflected, and as it is."""
     v: Struct
 
 
-def plan_split(c: Splitting, iterations: int, v: Struct) -> Split:
+def plan_split(c: Splitting, iterations: int, blur: Blur, v: Struct) -> Split:
     betas = np.array(c.betas(iterations), np.float32)
-    return Split(_PRIORS.index(c.prior), c.alpha, betas, c.relaxation, c.relief, c.grain, c.refill, v)
+    direct = blur.reach[1] == 0 and len(blur.taps) <= _MOST_DIRECT_TAPS
+    taps = lines.both_ways(blur.taps[:, 0])
+    return Split(_PRIORS.index(c.prior), c.alpha, betas, c.relaxation, c.relief, c.grain, c.refill, direct, taps, v)
 
 
 @Kernel
@@ -49,24 +59,23 @@ def splitting_on_planes(c: Canvas, split: Split, source: Array, target: Array, i
             continue
         load(c, source)
         for k in c.pairs():
-            for j in loop(k, k + 2):
-                lines.copy(c.f.row(j), c.x.row(j), c.size)
-            c.forward(c.x, k)
+            _prepare_data(c, split, k, refill=False)
         for i in loop(0, iterations):
             _shrink(c, split, split.betas[i], i.equals(0))
             _solve(c, split, split.alpha * split.betas[i])
             for k in c.pairs():
                 c.inverse(c.u, k)
                 with when(i + 1 < iterations):
-                    _refill(c, split, k)
+                    _prepare_data(c, split, k, refill=True)
         store(c, target)
 
 
 @routine
 def _shrink(c: Canvas, split: Split, beta: Value, is_first: Value) -> None:
-    """Leave in y the transform along the lines of minus the divergence of the wanted gradient."""
+    """Leave in y, transformed along the lines, the pull towards the wanted gradient; if `direct`, plus f ∗ h*."""
     count, carry = c.spectrum.across.size, c.part.carry
     before = (c.band()[0] * LANES + count - 1) % count
+    coupling = split.alpha * beta
     c.wait()
     for prior in _each_prior(split):
         for i, (_, across) in _wanted(c, split, prior, before // LANES, beta, is_first, advance=False):
@@ -74,11 +83,12 @@ def _shrink(c: Canvas, split: Split, beta: Value, is_first: Value) -> None:
         c.wait()
         for k in c.pairs():
             for j in loop(k, k + 2):
-                y, previous = c.y.row(j), Variable(0.0)
+                x, y, previous = c.x.row(j), c.y.row(j), Variable(0.0)
                 for i, (along, across) in _wanted(c, split, prior, j, beta, is_first, advance=True):
-                    y[i] = previous.swap(along) - along + (preceded(across, carry[i]) - across)
+                    inflow = previous.swap(along) - along + (preceded(across, carry[i]) - across)
+                    y[i] = coupling * inflow + select(split.direct, x[i], 0.0)
                     carry[i] = shifted(across, across, LANES - 1)
-                y[0] = y[0] + previous.get()
+                y[0] = y[0] + coupling * previous.get()
             c.forward(c.y, k)
 
 
@@ -131,52 +141,87 @@ def _two_thirds(v: Value, slack: Value) -> Value:
     return select(abs(v) > threshold, select(v > 0.0, z, -z), 0.0)
 
 
+def _softness(c: Canvas, split: Split, coupling: Value, group: Value) -> Iterator[tuple[Value, Complex, Value]]:
+    """Walk along a group, and yield ĥ and the solution's gain."""
+    s, transfer = c.spectrum, c.transfer(group)
+    unscale, along = 1.0 / s.scale, s.roughness_along[group]
+    for i in loop(0, s.across.size):
+        h, roughness = transfer.at(i).scaled(unscale), along + s.roughness_across[i]
+        squared = roughness * roughness
+        yield i, h, s.scale / (h.norm() + coupling * roughness + split.grain * squared * squared + 1e-10)
+
+
 @routine
 def _solve(c: Canvas, split: Split, coupling: Value) -> None:
-    """From f in x and the divergence in y, leave u in u and u ∗ h in x, all transformed along the lines."""
-    s, data, wanted = c.spectrum, pair(c.part.lines), pair(c.part.lines, 2)
+    """From y, and from x unless `direct`, leave u in u and u ∗ h in x; all are transformed along the lines."""
+    data, wanted = pair(c.part.lines), pair(c.part.lines, 2)
     for group in c.groups():
-        transfer, along = c.transfer(group), s.roughness_along[group]
-
-        def softness(i: Index, h_squared: Value, along: Value = along) -> Value:
-            roughness = along + s.roughness_across[i]
-            squared = roughness * roughness
-            result: Value = s.scale / (h_squared + coupling * roughness + split.grain * squared * squared + 1e-10)
-            return result
-
-        c.gather(c.x, group, data)
         c.gather(c.y, group, wanted)
-        for along_only in either(c.taps.shape[1].equals(1)):
-            if along_only:  # ĥ is the same across the lines, so it needs no transform there: two of four are saved
-                h = transfer.at(0)
-                for i in loop(0, s.across.size):
-                    wanted.put(i, data.at(i) * h.conjugate() + wanted.at(i).scaled(coupling))
-                c.forward_across(wanted)
-                for i in loop(0, s.across.size):
-                    wanted.put(i, wanted.at(i).scaled(softness(i, h.norm())))
-                c.inverse_across(wanted)
-                for i in loop(0, s.across.size):
-                    data.put(i, wanted.at(i) * h)
+        c.forward_across(wanted)
+        for direct in either(split.direct):
+            if direct:
+                for i, _, gain in _softness(c, split, coupling, group):
+                    wanted.put(i, wanted.at(i).scaled(gain))
                 continue
+            c.gather(c.x, group, data)
             c.forward_across(data)
-            c.forward_across(wanted)
-            for i in loop(0, s.across.size):
-                h = transfer.at(i)
-                u = (data.at(i) * h.conjugate() + wanted.at(i).scaled(coupling)).scaled(softness(i, h.norm()))
+            for i, h, gain in _softness(c, split, coupling, group):
+                u = (data.at(i) * h.conjugate() + wanted.at(i)).scaled(gain)
                 wanted.put(i, u)
                 data.put(i, u * h)
             c.inverse_across(data)
-            c.inverse_across(wanted)
+            c.scatter(data, group, c.x)
+        c.inverse_across(wanted)
         c.scatter(wanted, group, c.u)
-        c.scatter(data, group, c.x)
 
 
-def _refill(c: Canvas, split: Split, k: Value) -> None:
-    c.inverse(c.x, k)
-    for j in loop(k, k + 2):
-        f, x, seen = c.f.row(j), c.x.row(j), c.seen(j)
-        for i in loop(0, c.size):
-            in_frame = (i >= c.margin) & (i < c.margin + c.layout.length)
-            refilled = f[i] + split.refill * (x[i] - f[i])
-            f[i] = x[i] = select(in_frame, select(seen, f[i], refilled), refilled)
-    c.forward(c.x, k)
+def _prepare_data(c: Canvas, split: Split, k: Value, refill: bool) -> None:
+    """Leave in x what the next solution needs of a pair of f, after moving its unseen part towards u ∗ h."""
+    for direct in either(split.direct):
+        if not direct:
+            if refill:
+                c.inverse(c.x, k)
+            for j in loop(k, k + 2):
+                if refill:
+                    _refill(c, split, j, c.x.row(j), 0, c.size)
+                lines.copy(c.f.row(j), c.x.row(j), c.size)
+            c.forward(c.x, k)
+            continue
+        reach, out = c.taps.shape[0] // 2, c.part.strips.row(1)
+        for j in loop(k, k + 2):
+            start, count = value(0), c.size
+            if refill:
+                only_gap = ~any_lane(~c.seen(j))
+                start = select(only_gap, c.margin + c.layout.length, 0)
+                count = select(only_gap, c.size - c.layout.length, c.size)
+                _convolve_round(c, c.u.row(j), split.taps.row(0), start, count)
+                _refill(c, split, j, out, start, count)
+                start, count = (start + reach * (c.size - 1)) % c.size, minimum(count + 2 * reach, c.size)
+            _convolve_round(c, c.f.row(j), split.taps.row(1), start, count)
+            for n, i in _round(c, start, count):
+                c.x.row(j)[i] = out[n]
+
+
+def _round(c: Canvas, start: Index, count: Value) -> Iterator[tuple[Value, Value]]:
+    """Count, and walk round the periodic line from `start`."""
+    place = Variable(start)
+    for n in loop(0, count):
+        yield n, place.swap(select(place.get() + 1 < c.size, place.get() + 1, 0))
+
+
+@routine
+def _convolve_round(c: Canvas, strip: Array, taps: Array, start: Value, count: Value) -> None:
+    """Leave `count` places of a periodic convolution, from `start` on, in the second scratch strip."""
+    window, reach = c.part.strips.row(0), taps.shape[0] // 2
+    for n, i in _round(c, (start + reach * (c.size - 1)) % c.size, count + 2 * reach):
+        window[n] = strip[i]
+    lines.direct_convolve(window, taps, c.part.strips.row(1), count)
+
+
+@routine
+def _refill(c: Canvas, split: Split, k: Value, blurred: Array, start: Index, count: Value) -> None:
+    f, seen = c.f.row(k), c.seen(k)
+    for n, i in _round(c, start, count):
+        refilled = f[i] + split.refill * (blurred[n] - f[i])
+        in_frame = (i >= c.margin) & (i < c.margin + c.layout.length)
+        f[i] = select(in_frame, select(seen, f[i], refilled), refilled)

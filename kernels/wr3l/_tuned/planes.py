@@ -14,6 +14,7 @@ from .across import plan_groups
 from .canvas import Canvas, Part, Spectrum
 from .compiler import Task
 from .fft import plan_fft, scratch_size
+from .lines import DIRECT_BLOCK
 from .machine import LANES, VECTOR
 from .mending import plan_mending
 from .pixels import Layout
@@ -47,7 +48,7 @@ def plan_planes(layout: Layout, blur: Blur, method: Recipe, team: Team, space: W
         method.start is not None,
         np.ascontiguousarray(blur.taps, np.float32),
         _spectrum(size, count, line, blur, method.start or Wiener(0.0), space),
-        *(space.take(name, strips, row) for name in ("f plane", "u plane", "x plane", "y plane")),
+        *space.take("planes", 4, strips, row),  # as one, so that the system gives them huge pages
         space.take("glint plane", strips, layout.length * (method.mending_slack is not None and blur.is_streak)),
         space.take("glint flags", strips, dtype=np.int64),
     )
@@ -57,7 +58,7 @@ def plan_planes(layout: Layout, blur: Blur, method: Recipe, team: Team, space: W
             threads,
             team.state,
             space.take(("lines", number), 4, line),
-            space.take(("scratch", number), 1, size),
+            space.take(("scratch", number), 2, staggered(size + 6 * blur.reach[0] + 2 * DIRECT_BLOCK)),
             space.take(("carries", number), 2 * (size + 1), dtype=np.float32),
             space.take(("fft", number), 2, max(scratch_size(size), scratch_size(count))),
         )
@@ -66,7 +67,7 @@ def plan_planes(layout: Layout, blur: Blur, method: Recipe, team: Team, space: W
     constants: tuple[Any, ...]
     if isinstance(method.refine, Splitting):
         v = space.take("v planes", strips, 2, row * (method.refine.prior == "tv"))
-        kernel, constants = splitting_on_planes, plan_split(method.refine, method.iterations, v)
+        kernel, constants = splitting_on_planes, plan_split(method.refine, method.iterations, blur, v)
     else:
         kernel, constants = lucy_on_planes, plan_rrrl(method.refine)
     tasks = [kernel.bind(Canvas._make((*shared, part)), constants) for part in parts]

@@ -82,7 +82,7 @@ def plan_stream(layout: Layout, blur: Blur, method: Recipe, team: Team, space: W
         space.take("gain", 2, size, dtype=np.float32),
         blur.path == "box",
         box,
-        np.array([taps[::-1], taps], np.float32),
+        lines.both_ways(taps),
         plan_rrrl(method.refine),
     )
 

@@ -34,5 +34,9 @@ class Workspace:
 
 
 def staggered(length: int) -> int:
-    """An odd row length of at least `length`, so that the same place in successive rows is in another cache set."""
-    return length | 1
+    """A row length of at least `length`, such that the same place in the next few rows is far off in every page.
+
+    Otherwise they compete for a cache set, and the CPU takes a load from one for a store to the other.
+    """
+    page = 4096 // VECTOR.itemsize
+    return length + min((offset * page // 64 - length) % page for offset in (19, 25, 27, 37, 39, 45))
