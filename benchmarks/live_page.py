@@ -8,6 +8,8 @@ core, and gives way to the sender. It needs what `.ci/install-deploy-tools` inst
 
 import argparse
 import os
+import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -23,6 +25,13 @@ def open_idle_browser():
     return open_browser()
 
 
+def keep_changing(image):
+    """Or the browser would see the same picture each time, and not draw it."""
+    while True:
+        time.sleep(0.2)
+        image[:16] += 37
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--shape", default="1080x1920", help="ROWSxCOLUMNS")
@@ -35,6 +44,7 @@ def main():
 
     with Service(*BLUR, "--shape", arguments.shape, *flags) as service, ThreadPoolExecutor(1) as thread:
         leave_core(service.ready())
+        threading.Thread(target=keep_changing, args=(image,), daemon=True).start()
         with thread.submit(open_idle_browser).result() as browser:
             for turn in range(2 * arguments.rounds):
                 state = ("open", "closed", "closed", "open")[turn % 4]  # an order that cancels a drift
@@ -53,7 +63,7 @@ def main():
         f"{arguments.shape} at {arguments.fps:g} fps: the median with the page open is {ratio:.3f} times that without"
     )
     print(f"the open page showed {rate:.1f} pairs of pictures a second")
-    verdict({"the median rises by less than 5%": ratio < 1.05, "the page did show pictures": pairs > 0})
+    verdict({"the median rises by less than 5%": ratio < 1.05, "the page showed a pair a second or more": rate >= 1})
 
 
 if __name__ == "__main__":

@@ -5,8 +5,8 @@ import os
 import resource
 import sys
 import threading
-from contextlib import suppress
-from pathlib import Path
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 
 from .._errors import UserError
 
@@ -15,38 +15,38 @@ _CURRENT_AND_FUTURE_ON_FAULT = 1 | 2 | 4
 
 
 class Priority:
-    """Runs the threads that a frame passes through under SCHED_FIFO. Make it once the sockets are open.
+    """Runs the threads that a frame passes through under SCHED_FIFO, unless `priority` is None.
 
-    ZeroMQ's threads get one step more, or a result would not leave until the next frame is deblurred. The planner
-    and the monitor stay as they are, so that a compile cannot hold the core against the frames.
+    The planner and the monitor stay as they are, so that a compile cannot hold the core against the frames.
     """
 
     def __init__(self, priority: int | None) -> None:
         self._priority = priority
         self._raised: set[threading.Thread] = set()
-        if priority is None:
-            return
-        _needs_linux("realtime_priority")
-        try:
-            for task in Path("/proc/self/task").iterdir():
-                with suppress(FileNotFoundError, ProcessLookupError):
-                    if (task / "comm").read_text().startswith("ZMQbg"):
-                        _make_fifo(int(task.name), priority + 1)
-            self.raise_new_threads()
-        except OSError as error:
-            needs = f"LimitRTPRIO={priority + 1}, `ulimit -r {priority + 1}` or CAP_SYS_NICE"
-            raise UserError(
-                f"cannot run at real-time priority {priority}: {error.strerror}; it takes {needs}"
-            ) from None
+
+    @contextmanager
+    def starting_zeromq(self) -> Iterator[None]:
+        """Let the threads that start within inherit one step more, or a result would wait for the next frame's end."""
+        if self._priority is not None:
+            _needs_linux("realtime_priority")
+            most = self._priority + 1
+            try:
+                os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(most))
+            except OSError as error:
+                needs = f"LimitRTPRIO={most}, `ulimit -r {most}` or CAP_SYS_NICE"
+                raise UserError(f"cannot run at real-time priority: {error.strerror}; it takes {needs}") from None
+        yield
+        self.raise_new_threads()
 
     def raise_new_threads(self) -> None:
         """Take in the threads that plans have started since the last call."""
         if self._priority is None:
             return
+        not_inherited = os.SCHED_FIFO | os.SCHED_RESET_ON_FORK
         threads = {thread for thread in threading.enumerate() if not thread.name.startswith("planner")}
         for thread in threads - self._raised:
             with suppress(ProcessLookupError):
-                _make_fifo(thread.native_id or 0, self._priority)
+                os.sched_setscheduler(thread.native_id or 0, not_inherited, os.sched_param(self._priority))
         self._raised = threads
 
 
@@ -59,10 +59,6 @@ def lock_memory() -> None:
     if ctypes.CDLL(None, use_errno=True).mlockall(_CURRENT_AND_FUTURE_ON_FAULT):
         needs = "LimitMEMLOCK=infinity, `ulimit -l unlimited` or CAP_IPC_LOCK"
         raise UserError(f"cannot lock the memory: {os.strerror(ctypes.get_errno())}; it takes {needs}")
-
-
-def _make_fifo(thread: int, priority: int) -> None:
-    os.sched_setscheduler(thread, os.SCHED_FIFO | os.SCHED_RESET_ON_FORK, os.sched_param(priority))
 
 
 def _needs_linux(setting: str) -> None:
