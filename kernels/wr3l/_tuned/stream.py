@@ -6,7 +6,6 @@ iteration, k − 2 its second, and so on, and the strip that has had its last is
 exist, in a ring. A thread takes a band of strips, and computes a rim of its neighbours' too, so it never waits.
 """
 
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -23,13 +22,15 @@ from .machine import LANES
 from .mending import Mending, paint_glints, plan_mending
 from .pixels import Layout, read_strip, write_strip
 from .rrrl import Rrrl, plan_rrrl, prime, repeat_edge, update, weigh
-from .staging import Array, Value, either, loop, maximum, minimum, select, when
-from .team import Team
+from .staging import Array, Value, Variable, clip, either, loop, maximum, minimum, repeat_while, select, when
+from .team import Band, Team, each_band
 from .wiener import roughness, wiener_gain, wrapped
 from .workspace import NO_FRAME, Workspace, staggered
 
 MOST_DIRECT_TAPS = 95
 """Up to here, direct sums beat the 2D FFT of `planes`."""
+
+_FEWEST_PAIRS = 2  # in a band; fewer are not worth their rim
 
 
 class _Plan(NamedTuple):
@@ -87,7 +88,7 @@ def plan_stream(layout: Layout, blur: Blur, method: Recipe, team: Team, space: W
     )
 
     strips = -(-layout.lines // LANES)
-    threads = max(1, min(team.size, strips // 4))
+    threads = max(1, min(team.size, strips // (2 * _FEWEST_PAIRS)))
     slots = min(method.iterations + 3, strips + 2) // 2 * 2
     row = staggered(max(size, length + 2 * reach + lines.DIRECT_BLOCK))
     spare = staggered(length + 4 * reach + 2 * lines.DIRECT_BLOCK)
@@ -104,20 +105,21 @@ def plan_stream(layout: Layout, blur: Blur, method: Recipe, team: Team, space: W
         )
         for part in range(threads)
     ]
-    bounds = [2 * (-(-strips // 2) * part // threads) for part in range(threads + 1)]
-    tasks = [stream.bind(plan, own, *band) for own, band in zip(buffers, pairwise(bounds), strict=True)]
+    bands = team.divide(-(-strips // 2), threads)
+    tasks = [stream.bind(plan, own, bands, part) for part, own in enumerate(buffers)]
     tasks[0](*NO_FRAME, 0)
     return tasks
 
 
 @Kernel
 def stream(
-    plan: _Plan, buffers: _Buffers, first: Value, stop: Value, source: Array, target: Array, iterations: Value
+    plan: _Plan, buffers: _Buffers, bands: Array, part: Value, source: Array, target: Array, iterations: Value
 ) -> None:
-    """Deblur the strips from `first` to `stop` of `source` into `target`; if it is empty, transform the PSF."""
+    """Deblur a thread's share of `source` into `target`; if it is empty, transform the PSF."""
     for is_frame in either(source.shape[0] > 0):
         if is_frame:
-            _wavefront(plan, buffers, first, stop, source, target, iterations)
+            for band in each_band(bands, part, _FEWEST_PAIRS):
+                _wavefront(plan, buffers, band, source, target, iterations)
         else:
             _transform_psf(plan, pair(buffers.u), pair(buffers.fft_scratch))
 
@@ -134,45 +136,42 @@ def _transform_psf(plan: _Plan, z: Pair, scratch: Pair) -> None:
         pair(plan.gain).put(i, wiener_gain(z.at(i), plan.penalty[i], plan.wiener_scale))
 
 
-def _wavefront(
-    plan: _Plan, buffers: _Buffers, first: Value, stop: Value, source: Array, target: Array, iterations: Value
-) -> None:
+def _wavefront(plan: _Plan, buffers: _Buffers, band: Band, source: Array, target: Array, iterations: Value) -> None:
+    """Deblur a band of pairs. Strips keep their partner in the FFT, so that the bits do not depend on the bands."""
     layout = plan.layout
     slots: Value = buffers.u.shape[0]
     strips = (layout.lines + (LANES - 1)) // LANES
-    rim = (iterations + (LANES - 1)) // LANES * 2  # an iteration reaches two lines; strips are filtered in pairs
-    low, high = maximum(first - rim, 0), minimum(stop + rim, strips)
+    rim = (2 * iterations + (LANES - 1)) // LANES  # an iteration reaches two lines
+    low, high = maximum(2 * band.first - rim, 0), Variable(strips)
     origin = select(plan.periodic, plan.reach, 0)  # of the unknowns, and of the FFT
     count = layout.length + 2 * (plan.reach - origin)
 
-    def slot(k: Value) -> Value:
-        return (k - low) % slots
-
     def unknowns(k: Value) -> Array:
-        row: Array = buffers.u.row(slot(k))
+        row: Array = buffers.u.row(k % slots)
         return row.skip(origin)
 
-    def following(k: Value) -> Array:
-        return unknowns(k + 1)
-
     def close_edge(k: Value) -> None:
-        with when(k.equals(high - 1)):
-            repeat_edge(unknowns(k), following(k), count, minimum(layout.lines - k * LANES, LANES))
+        with when(k.equals(high.get() - 1)):
+            repeat_edge(unknowns(k), unknowns(k + 1), count, minimum(layout.lines - k * LANES, LANES))
 
-    for front in loop(low, high + iterations):
-        with when((front < high) & (front & 1).equals(0)):
-            _start_pair(plan, buffers, source, front, slot(front), origin, count)
-        with when(front < high):
+    following = Variable(low // 2 * 2)
+    for _ in repeat_while(lambda: following.get() < high.get() + iterations):
+        front = following.swap(following.get() + 1)
+        stop = 2 * band.stop(front // 2)
+        with when(front < high.get()):
+            high.set(clip(stop + rim, front + 1, high.get()))
+            with when((front & 1).equals(0)):
+                _start_pair(plan, buffers, source, front, front % slots, origin, count)
             close_edge(front)
-        for j in loop(maximum(front - high, 0), minimum(front - low, iterations)):
+        for j in loop(maximum(front - high.get(), 0), minimum(front - low, iterations)):
             k, carry = front - 1 - j, buffers.carries.row(j)
             with when(k.equals(low)):
                 prime(None, unknowns(k), carry, count, plan.rrrl)
-            _iterate(plan, buffers, slot(k), following(k), carry, origin, count)
+            _iterate(plan, buffers, k % slots, unknowns(k + 1), carry, origin, count)
             close_edge(k)
         k = front - iterations
-        with when((k >= first) & (k < minimum(stop, strips))):
-            _finish(plan, buffers, slot(k), k, target)
+        with when((k >= 2 * band.first) & (k < stop)):
+            _finish(plan, buffers, k % slots, k, target)
 
 
 @routine

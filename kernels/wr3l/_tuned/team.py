@@ -1,14 +1,16 @@
 """Threads that share a frame."""
 
 import sys
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
+from typing import NamedTuple
 
 import numpy as np
 from llvmlite import ir
 from numpy.typing import NDArray
 
 from .compiler import Task, routine
-from .staging import INT, Array, Value, builder, call, repeat_while, when
+from .staging import INT, Array, Value, Variable, builder, call, loop, repeat_while, select, when
 
 _ARRIVALS, _GAVE_UP = 0, 1
 _YIELD = "SwitchToThread" if sys.platform == "win32" else "sched_yield"
@@ -22,12 +24,19 @@ class Team:
         self._pool = ThreadPoolExecutor(threads - 1, "wr3l") if threads > 1 else None
         self.state: NDArray[np.int64] = np.zeros(2, np.int64)
         """What `barrier` works on."""
+        self._bands = self._fresh_bands = np.zeros((0, 2), np.int64)
+
+    def divide(self, count: int, parts: int) -> NDArray[np.int64]:
+        """Return what `each_band` works on, to share `count` things. It is put back before each frame."""
+        self._fresh_bands = np.array([(count * p // parts, count * (p + 1) // parts) for p in range(parts)], np.int64)
+        self._bands = self._fresh_bands.copy()
+        return self._bands
 
     def run(self, tasks: list[Task], source: NDArray[np.uint8], target: NDArray[np.uint8], iterations: int) -> None:
         if self._pool is None:
             tasks[0](source, target, iterations)
             return
-        self.state[:] = 0
+        self.state[:], self._bands[:] = 0, self._fresh_bands
         others = []
         try:
             for task in tasks[1:]:
@@ -42,14 +51,47 @@ class Team:
             other.result()
 
 
+class Band(NamedTuple):
+    """A thread's range of things, whose end another thread may take over."""
+
+    first: Value
+    last_stop: Value
+    shared: Array
+    is_own: Value
+
+    def stop(self, reached: Value) -> Value:
+        """Tell the others how far this thread has come, and learn where it may stop."""
+        with when(self.is_own):
+            builder().store_atomic(reached.ir, self.shared.address(0), "monotonic", 8)
+        return select(self.is_own, _read(self.shared, 1), self.last_stop)
+
+
+def each_band(bands: Array, part: Value, fewest: int) -> Iterator[Band]:
+    """Yield a thread's own band and then, since cores seldom run alike, the far half of what each other has left.
+
+    Where the owner has gone past that point meanwhile, both write the same bits.
+    """
+    parts = bands.shape[0]
+    for turn in loop(0, parts):
+        shared, is_own = bands.row((part + turn) % parts), turn.equals(0)
+        first, stop = Variable(_read(shared, 0)), Variable(_read(shared, 1))
+        with when(~is_own):
+            half = (stop.get() - first.get()) // 2
+            first.set(stop.get() - select(half >= fewest, half, 0))
+            stop.set(Value(builder().atomic_rmw("min", shared.address(1), first.get().ir, "monotonic")))
+        with when(first.get() < stop.get()):
+            yield Band(first.get(), stop.get(), shared, is_own & (parts > 1))
+
+
 @routine
 def barrier(state: Array, parts: Value) -> None:
     """Wait until every part has come here. The waits are short, so it spins, yielding in case cores are shared."""
-
-    def read(i: int) -> Value:
-        return Value(builder().load_atomic(state.address(i), "acquire", 8))
-
     with when(parts > 1):
         ticket = Value(builder().atomic_rmw("add", state.address(_ARRIVALS), INT(1), "acq_rel"))
-        for _ in repeat_while(lambda: (read(_ARRIVALS) < (ticket // parts + 1) * parts) & read(_GAVE_UP).equals(0)):
+        everyone = (ticket // parts + 1) * parts
+        for _ in repeat_while(lambda: (_read(state, _ARRIVALS) < everyone) & _read(state, _GAVE_UP).equals(0)):
             call(_YIELD, ir.IntType(32))
+
+
+def _read(shared: Array, i: int) -> Value:
+    return Value(builder().load_atomic(shared.address(i), "acquire", 8))
