@@ -63,8 +63,12 @@ def decode_output(parts: list[Part]) -> tuple[Frame | Dropped, Header]:
     try:
         header = decode_header(parts[1], MIB)  # escaping can make meta several times as long as it came in
         stream, seq, meta = header["stream"], header["seq"], header.get("meta", {})
-        if not (isinstance(stream, str) and isinstance(seq, int) and isinstance(header.get("index", 0), int)):
-            raise TypeError("stream, seq or index")
+        if not (
+            isinstance(stream, str)
+            and isinstance(seq, int)
+            and all(isinstance(header.get(key, 0), int) for key in ("index", "captured_ns"))
+        ):
+            raise TypeError("stream, seq, index or captured_ns")
         if not bytes(parts[0]).startswith(DEBLURRED):
             return Dropped(stream, seq, header["reason"], meta, header.get("detail", "")), header
         image = decode_image(header, parts[2])

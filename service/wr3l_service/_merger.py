@@ -36,9 +36,13 @@ class _Run:
         """The keys of `early`, as a heap."""
         self.gaps: deque[range] = deque(maxlen=_REMEMBERED_GAPS)
         self.workers: dict[str, _Progress] = {}
+        self.newest_ns = 0
 
-    def goes_back(self, worker: str, seq: int) -> bool:
-        return worker in self.workers and seq <= self.workers[worker].published
+    def starts_afresh(self, event: Event, seq: int, worker: str) -> bool:
+        """Whether a low number means that the numbering has begun again, rather than that a worker is behind."""
+        if worker in self.workers and self.workers[worker].published >= 0:
+            return seq <= self.workers[worker].published
+        return isinstance(event, Frame) and seq < (self.next or 0) and event.captured_ns > self.newest_ns
 
 
 class Merger:
@@ -62,7 +66,9 @@ class Merger:
     def add(self, event: Event, worker: str, spread: Spread | None, now_s: float) -> Iterator[Event]:
         """Take a worker's answer, and yield what can be handed on."""
         seq = event.seq or 0
-        run = self._run_of(event.stream, seq, worker, spread, now_s)
+        run = self._run_of(event, seq, worker, spread, now_s)
+        if isinstance(event, Frame):
+            run.newest_ns = max(run.newest_ns, event.captured_ns)
         last = run.workers.pop(worker, _Progress(-1, -1, 0))
         run.workers[worker] = _Progress(seq if isinstance(event, Frame) else last.published, seq, now_s)
         if len(run.workers) > self._workers:  # one has restarted, under a new name
@@ -85,22 +91,24 @@ class Merger:
         for run in list(self._waiting):
             yield from self._release(run, now_s)
 
-    def _run_of(self, stream: str, seq: int, worker: str, spread: Spread | None, now_s: float) -> _Run:
-        key = stream, spread.run if spread else None
+    def _run_of(self, event: Event, seq: int, worker: str, spread: Spread | None, now_s: float) -> _Run:
+        key = event.stream, spread.run if spread else None
         run = self._runs.pop(key, None)
-        if run is None or (run.goes_back(worker, seq) and not spread):
+        if run is None or (not spread and run.starts_afresh(event, seq, worker)):
             first = spread.first if spread else 0
             if run:
                 run.before = None
             # Anything further on means that this subscriber has joined late, and has no claim on what was before.
             near_start = 0 <= seq - first < (self._workers if spread else 1)
-            run = _Run(stream, first if near_start else None, now_s, run)
+            run = _Run(event.stream, first if near_start else None, now_s, run)
         self._runs[key] = run
         if len(self._runs) > MAX_REMEMBERED_STREAMS:
             del self._runs[next(iter(self._runs))]
         # A sender that names no runs has started afresh, and this worker is still on its old frames.
         old = run.before
-        behind = old and worker in old.workers and worker not in run.workers and not old.goes_back(worker, seq)
+        behind = (
+            old and worker in old.workers and worker not in run.workers and not old.starts_afresh(event, seq, worker)
+        )
         return old if old and behind and now_s < run.born_s + self._max_wait_s else run
 
     def _straggler(self, run: _Run, event: Event, seq: int) -> Iterator[Event]:

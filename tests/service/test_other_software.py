@@ -5,7 +5,7 @@ import re
 import shutil
 import subprocess
 import time
-from contextlib import closing
+from contextlib import ExitStack
 from pathlib import Path
 
 import cv2
@@ -18,7 +18,7 @@ from hypothesis import strategies as st
 
 import wr3l
 from tests.harness import PATIENCE_S, until
-from tests.service.peers import BLUR, NO_BLUR, events, picture
+from tests.service.peers import BLUR, NO_BLUR, events, message, picture
 from wr3l_service._imagezmq import decode_imagezmq
 from wr3l_service._wire import WireError
 from wr3l_service._worker.jpeg import decode_jpeg
@@ -27,9 +27,16 @@ PSF, COLOUR = wr3l.motion_psf(9), picture(0, (48, 64, 3))
 JPEG = cv2.imencode(".jpg", COLOUR)[1].tobytes()
 
 
-def patient(peer):
-    peer.zmq_socket.linger, peer.zmq_socket.rcvtimeo = 0, PATIENCE_S * 1000
-    return peer
+@pytest.fixture
+def patient():
+    """Makes an imagezmq object give up rather than hang, and closes it after the test."""
+    with ExitStack() as stack:
+
+        def adopt(peer):
+            peer.zmq_socket.linger, peer.zmq_socket.rcvtimeo = 0, PATIENCE_S * 1000
+            return stack.enter_context(peer)
+
+        yield adopt
 
 
 def bound(peer):
@@ -37,7 +44,7 @@ def bound(peer):
 
 
 @pytest.mark.parametrize("req_rep", [True, False])
-def test_an_image_sender_feeds_the_worker(serve, connect, req_rep):
+def test_an_image_sender_feeds_the_worker(serve, connect, patient, req_rep):
     if req_rep:
         service = serve(*BLUR, "--policy", "queue", "--imagezmq-input", "tcp://127.0.0.1:*")
         camera = patient(imagezmq.ImageSender(service.expect(r"imagezmq input (\S+)")[1]))
@@ -65,7 +72,7 @@ def test_an_image_sender_feeds_the_worker(serve, connect, req_rep):
 
 @pytest.mark.parametrize("jpeg", [False, True])
 @pytest.mark.parametrize("req_rep", [True, False])
-def test_an_image_hub_reads_every_result(serve, peers, req_rep, jpeg):
+def test_an_image_hub_reads_every_result(serve, peers, patient, req_rep, jpeg):
     flags = [*NO_BLUR, "--policy", "queue", *["--imagezmq-jpeg-quality", 95] * jpeg]
     if req_rep:
         hub = patient(imagezmq.ImageHub("tcp://127.0.0.1:*"))
@@ -91,8 +98,19 @@ def test_an_image_hub_reads_every_result(serve, peers, req_rep, jpeg):
                 np.testing.assert_array_equal(content, red, strict=True)
 
 
-def test_a_stalled_hub_holds_up_nobody_and_is_logged(serve, connect):
-    with closing(patient(imagezmq.ImageHub("tcp://127.0.0.1:*"))) as hub:
+def test_a_hub_that_replies_holds_a_queueing_worker_back(serve, peers, patient):
+    hub = patient(imagezmq.ImageHub("tcp://127.0.0.1:*"))
+    service = serve(*NO_BLUR, "--policy", "queue", "--imagezmq-hub", bound(hub), "--subscriber-backlog", 2)
+    push = peers.push(service)
+    for seq in range(100):
+        push.send_multipart(message(picture(0, (500, 500)), meta={"msg": seq}))
+    for seq in range(100):
+        assert hub.recv_image()[0] == seq
+        hub.send_reply()
+
+
+def test_a_stalled_hub_holds_up_nobody_and_is_logged(serve, connect, patient):
+    with patient(imagezmq.ImageHub("tcp://127.0.0.1:*")) as hub:
         service = serve(*NO_BLUR, "--imagezmq-hub", bound(hub), "--subscriber-backlog", 2)
         sender, subscriber = connect(service)
         sender.send(picture())

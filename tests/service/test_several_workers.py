@@ -6,6 +6,7 @@ from contextlib import closing
 
 import numpy as np
 import pytest
+import zmq
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -19,8 +20,8 @@ from wr3l_service._wire import Spread
 RUN = Spread("run", 0, 0)
 
 
-def frame(seq):
-    return Frame(None, "cam0", seq, {}, 0, None, 0, False, {})
+def frame(seq, captured_ns):
+    return Frame(None, "cam0", seq, {}, captured_ns, None, 0, False, {})
 
 
 def told(stream):
@@ -30,7 +31,9 @@ def told(stream):
 
 def fed(merger, answers, spread=RUN, now_s=0):
     """Answers such as "a0 b1" are a worker's name and a frame's number."""
-    return told(event for each in answers.split() for event in merger.add(frame(int(each[1:])), each[0], spread, now_s))
+    return told(
+        event for each in answers.split() for event in merger.add(frame(int(each[1:]), now_s), each[0], spread, now_s)
+    )
 
 
 @given(st.lists(st.sampled_from("abc-"), max_size=30), st.booleans(), st.randoms())
@@ -75,6 +78,11 @@ def test_a_sender_that_names_no_runs_may_start_afresh():
     assert told(merger.overdue(5)) == []
 
 
+def test_a_sender_and_its_worker_may_restart_together():
+    merger = Merger(1, True, 1, 100)
+    assert fed(merger, "a500 a501", None) + fed(merger, "b1 b2 b4", None, now_s=9) == [500, 501, 1, 2, range(3, 4), 4]
+
+
 def test_numbers_that_each_worker_counts_for_itself_lose_no_frame():
     assert sorted(fed(Merger(2, True, 1, 100), "a0 b0 b1 a1", spread=None)) == [0, 0, 1, 1]
 
@@ -102,7 +110,7 @@ def workers(serve):
 
 def connected(workers):
     sender = Sender([worker.input for worker in workers], "cam0", timeout=PATIENCE_S)
-    until(lambda: all(link._socket.poll(0, 2) for link in sender._links))
+    until(lambda: all(link._socket.poll(0, zmq.POLLOUT) for link in sender._links))
     return sender
 
 
@@ -131,7 +139,7 @@ def test_what_a_killed_worker_held_is_missed_and_the_other_carries_on(workers, c
         for _ in range(6):
             sender.send(picture())
         workers[0].close()
-        until(lambda: not sender._links[0]._socket.poll(0, 2))
+        until(lambda: not sender._links[0]._socket.poll(0, zmq.POLLOUT))
         for _ in range(3):
             sender.send(picture())
         seen = events(subscriber, 9)

@@ -1,0 +1,57 @@
+"""The frames a second that two workers serve for one camera, beside one worker.
+
+    python benchmarks/two_workers.py [--shape 1080x1920] [--frames 150] [--rounds 3]
+
+The workers queue, and the subscriber puts the frames in order. On a machine with two cores, the sender and the
+subscriber have a core to themselves beside one worker, and take their time from the workers beside two.
+"""
+
+import argparse
+import os
+import threading
+import time
+from contextlib import ExitStack
+
+import numpy as np
+from _rig import BLUR, Service, noise, verdict
+
+from wr3l_service import Sender, Subscriber
+
+
+def rate(workers, image, count):
+    def camera():
+        with Sender([worker.input for worker in workers], timeout=60) as sender:
+            for _ in range(count):
+                sender.send(image)
+
+    with Subscriber([worker.output for worker in workers], ordered=True, max_wait=30) as subscriber:
+        subscriber.wait_ready()
+        thread = threading.Thread(target=camera)
+        thread.start()
+        arrivals = [(subscriber.recv(60).seq, time.monotonic()) for _ in range(count)]
+        thread.join()
+    assert [seq for seq, _ in arrivals] == list(range(count))
+    return (count - 1) / (arrivals[-1][1] - arrivals[0][1])
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--shape", default="1080x1920", help="ROWSxCOLUMNS")
+    parser.add_argument("--frames", type=int, default=150)
+    parser.add_argument("--rounds", type=int, default=3)
+    arguments = parser.parse_args()
+    image, flags = noise(arguments.shape), (*BLUR, "--shape", arguments.shape, "--policy", "queue")
+    cores = sorted(os.sched_getaffinity(0))[-2:]
+    if len(cores) < 2:
+        parser.error("two workers need two cores")
+
+    with ExitStack() as stack:
+        workers = [stack.enter_context(Service(*flags, "--cpu", core)).ready() for core in cores]
+        rounds = [[rate(workers[:n], image, n * arguments.frames) for n in (1, 2)] for _ in range(arguments.rounds)]
+    one, two = np.median(rounds, axis=0)
+    print(f"one worker {one:.1f} frames a second, two workers {two:.1f}: {two / one:.2f} times as many")
+    verdict({"two workers serve at least 1.5 times as many frames": two >= 1.5 * one})
+
+
+if __name__ == "__main__":
+    main()
