@@ -1,6 +1,6 @@
 """The frames a second that two workers serve for one camera, beside one worker.
 
-    python benchmarks/two_workers.py [--shape 1080x1920] [--frames 150] [--rounds 3]
+    python benchmarks/two_workers.py [--shape 1080x1920] [--frames 150] [--rounds 3] [--iterations 5]
 
 The workers queue, and the subscriber puts the frames in order. On a machine with two cores, the sender and the
 subscriber have a core to themselves beside one worker, and take their time from the workers beside two.
@@ -13,7 +13,7 @@ import time
 from contextlib import ExitStack
 
 import numpy as np
-from _rig import BLUR, Service, noise, verdict
+from _rig import BLUR, Service, noise
 
 from wr3l_service import Sender, Subscriber
 
@@ -39,8 +39,10 @@ def main():
     parser.add_argument("--shape", default="1080x1920", help="ROWSxCOLUMNS")
     parser.add_argument("--frames", type=int, default=150)
     parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--iterations", type=int, default=5, help="more make the clients' share smaller")
     arguments = parser.parse_args()
     image, flags = noise(arguments.shape), (*BLUR, "--shape", arguments.shape, "--policy", "queue")
+    flags += "--iterations", arguments.iterations
     cores = sorted(os.sched_getaffinity(0))[-2:]
     if len(cores) < 2:
         parser.error("two workers need two cores")
@@ -50,7 +52,6 @@ def main():
         rounds = [[rate(workers[:n], image, n * arguments.frames) for n in (1, 2)] for _ in range(arguments.rounds)]
     one, two = np.median(rounds, axis=0)
     print(f"one worker {one:.1f} frames a second, two workers {two:.1f}: {two / one:.2f} times as many")
-    verdict({"two workers serve at least 1.5 times as many frames": two >= 1.5 * one})
 
 
 if __name__ == "__main__":

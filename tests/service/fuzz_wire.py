@@ -42,7 +42,7 @@ def check_message(parts):
         assert label.meta == (header.get("meta") or {})
     topic = _wire.topic(_wire.DROPPED, label.stream)
     assert topic.count(b"/") == 2
-    notice = {"stream": label.stream, "seq": label.seq or 0, "captured_ns": label.captured_ns, "meta": label.meta}
+    notice = {"stream": label.stream, "seq": label.seq or 0, "captured_ns": label.captured_ns or 1, "meta": label.meta}
     event, _ = _events.decode_output([topic, _wire.encode_header(notice | {"reason": "malformed"})])
     assert (event.stream, event.seq, event.meta) == (label.stream, label.seq or 0, label.meta)
     return message

@@ -83,7 +83,7 @@ def test_any_part_of_any_frame_unpacks(name, rows, columns, padding, data):
     assert result.flags.aligned
 
 
-def test_a_frame_of_many_blocks_unpacks():
+def test_a_large_frame_of_odd_size_unpacks():
     image = picture(0, (301, 403), "uint16") >> 4
     np.testing.assert_array_equal(
         unpacked("Mono12Packed", image.shape, packed_line("Mono12Packed", image.ravel())), image

@@ -16,6 +16,7 @@ from .._pixel_formats import FORMATS, PixelFormat
 from .._settings import Imagezmq, Settings
 from .._wire import Header, Image, Motion
 from . import garbage
+from .packed import unpacking_kernel
 from .region import Box, Margin, motion_margin, psf_margin
 from .shedding import Cost
 from .unpacking import opencv
@@ -205,6 +206,8 @@ class Plans:
             shape = (*shape[:2], len(form.colours))
         if (form and form.mosaic) or any(getattr(settings, key) for key in Imagezmq.model_fields):
             opencv()
+        if form and form.packing:
+            unpacking_kernel(form.packing)
         return self.key(table, shape, settings.expected_dtype, form, None)
 
 

@@ -8,10 +8,8 @@ from numpy.typing import DTypeLike
 
 from .._pixel_formats import Packing
 from .._wire import Image, Raw
+from .packed import unpacking_kernel
 from .region import Box
-
-_BLOCK_BYTES = 1 << 17
-"""So much is unpacked at a time, which keeps the passes over it in the L2 cache."""
 
 
 def opencv() -> ModuleType:
@@ -65,44 +63,19 @@ class Unpacker:
         return aligned
 
     def _packed_samples(self, frame: Raw, packing: Packing, box: Box) -> Image:
-        rows, columns = frame.shape[:2]
-        data = np.frombuffer(frame.data, np.uint8)
-        if frame.stride is None and columns % packing.pixels:  # a row begins in the middle of the last one's group
-            first, skipped = divmod(box.y * columns, packing.pixels)
-            count = box.height * columns
-            line = data[first * packing.nbytes :][: packing.bytes_of(skipped + count)]
-            band = self._unpacked(line[None], packing)[0, skipped : skipped + count].reshape(box.height, columns)
-            return band[:, box.x : box.x + box.width]
-        row_bytes = packing.bytes_of(columns)
-        lines = np.ndarray((rows, row_bytes), np.uint8, data, strides=(frame.stride or row_bytes, 1))
-        first, skipped = divmod(box.x, packing.pixels)
-        end = math.ceil((box.x + box.width) / packing.pixels)
-        wanted = lines[box.y : box.y + box.height, first * packing.nbytes : end * packing.nbytes]
-        return self._unpacked(wanted, packing)[:, skipped : skipped + box.width]
+        columns = frame.shape[1]
+        if frame.stride is None and columns % packing.pixels:  # rows begin within a group, so read them as one line
+            band = self._unpacked(frame, packing, 0, Box(box.y * columns, 0, box.height * columns, 1))
+            return band.reshape(box.height, columns)[:, box.x : box.x + box.width]
+        return self._unpacked(frame, packing, frame.stride or packing.bytes_of(columns), box)
 
-    def _unpacked(self, lines: Image, packing: Packing) -> Image:
-        """Load each group as one integer, as wide as its pixels will be, and move their bits apart within that."""
-        word = np.dtype(f"<u{2 * packing.pixels}")
-        groups = math.ceil(lines.shape[1] / packing.nbytes)
-        size = len(lines) * groups * packing.nbytes
-        packed = self._buffer("packed", (size + word.itemsize,), np.uint8)  # the last load reads beyond its group
-        packed[:size].reshape(len(lines), -1)[:, : lines.shape[1]] = lines
-        loads = np.ndarray(len(lines) * groups, word, packed, strides=(packing.nbytes,))
-        result = self._buffer("samples", loads.shape, word)
-        step = _BLOCK_BYTES // word.itemsize
-        for start in range(0, len(loads), step):
-            out = result[start : start + step]
-            source, moved = self._buffer("block", (2, len(out)), word)
-            source[:] = loads[start : start + step]
-            for number, field in enumerate(packing.fields):
-                target, shift = moved if number else out, field.unpacked - field.packed
-                shifted = (
-                    (np.left_shift if shift > 0 else np.right_shift)(source, abs(shift), target) if shift else source
-                )
-                np.bitwise_and(shifted, ((1 << field.width) - 1) << field.unpacked, target)
-                if number:
-                    out |= moved
-        return result.view("<u2").reshape(len(lines), -1)
+    def _unpacked(self, frame: Raw, packing: Packing, stride: int, box: Box) -> Image:
+        first, skipped = divmod(box.x, packing.pixels)
+        groups = math.ceil((skipped + box.width) / packing.pixels)
+        words = self._buffer("samples", (box.height, groups), f"u{2 * packing.pixels}")
+        data = np.frombuffer(memoryview(frame.data).toreadonly(), np.uint8)
+        unpacking_kernel(packing)(data[box.y * stride + first * packing.nbytes :], stride, words)
+        return words.view(np.uint16)[:, skipped : skipped + box.width]
 
     def _buffer(self, name: str, shape: tuple[int, ...], dtype: DTypeLike) -> Image:
         size = math.prod(shape) * np.dtype(dtype).itemsize
