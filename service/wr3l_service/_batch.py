@@ -1,54 +1,20 @@
 """Deblurs files: a picture, a folder or a video, into a picture, a folder or a video."""
 
-import functools
 import itertools
 import os
-from collections.abc import Generator, Iterable
+from collections.abc import Iterable
 from contextlib import ExitStack, closing
 from pathlib import Path
 
-import numpy as np
-
 from ._cameras import Camera, Spoiled, open_recording
+from ._cluster import Cluster
 from ._errors import UserError
-from ._files.disk import DiskFull, identity, prepare_folder, replacing
+from ._files.disk import identity, prepare_folder, replacing
 from ._files.formats import is_picture, is_video, picture_ending, video_codec
-from ._files.pictures import list_pictures, lossless_ending, read_picture, write_picture
+from ._files.pictures import list_pictures, lossless_ending, write_picture
 from ._files.video import VideoWriter
+from ._restorer import Outcomes, Restorer
 from ._settings import Deblurring
-from ._wire import Image
-
-Outcome = str | None
-"""Why a picture or a frame has no result; None if it has one."""
-Outcomes = Generator[Outcome, None, None]
-
-_KEPT_PLANS = 4
-
-
-class Restorer:
-    """Deblurs pictures of any size with one set of settings."""
-
-    def __init__(self, settings: Deblurring) -> None:
-        self._plan = functools.lru_cache(_KEPT_PLANS)(functools.partial(settings.plan, psf=settings.make_psf()))
-
-    def image(self, image: Image, source: Path) -> Image:
-        """Return a picture deblurred. An error names `source`."""
-        try:
-            return np.asarray(self._plan(image.shape, image.dtype)(image))
-        except ValueError as error:
-            raise UserError(f"cannot deblur {source}: {error}") from None
-        except MemoryError:
-            raise UserError(f"cannot deblur {source}: out of memory for a picture of shape {image.shape}") from None
-
-    def file(self, source: Path, target: Path) -> Outcome:
-        """Deblur one file into another, which appears whole or not at all. It depends on no other file."""
-        try:
-            write_picture(target, self.image(read_picture(source), source))
-        except DiskFull:
-            raise
-        except UserError as error:
-            return str(error)
-        return None
 
 
 class Batch:
@@ -58,9 +24,12 @@ class Batch:
         count: How many outcomes to expect, where that is known.
     """
 
-    def __init__(self, source: Path, target: str, settings: Deblurring, keep: Iterable[Path], overwrite: bool) -> None:
+    def __init__(
+        self, source: Path, target: str, settings: Deblurring, keep: Iterable[Path], overwrite: bool, ray: str | None
+    ) -> None:
         """`keep` is the other files that the run reads. `target` is text, since a closing slash means a folder."""
-        self._source, self._target, self._restorer = source, Path(target), Restorer(settings)
+        psf = settings.make_psf()
+        self._source, self._target, self._restorer = source, Path(target), Restorer(settings, psf)
         if not target:
             raise UserError("OUT is empty; give a picture, a folder or a video")
         if not source.exists():
@@ -76,6 +45,9 @@ class Batch:
         elif not to_folder:
             picture_ending(self._target)
 
+        if ray is not None and not (source.is_dir() and to_folder):
+            raise UserError("--ray spreads the files of a folder, so IN and OUT must both be folders")
+
         self.count: int | None
         if to_video or is_video(source):
             camera = open_recording(source)
@@ -86,7 +58,10 @@ class Batch:
             inputs = list_pictures(source) if source.is_dir() else [source]
             outputs = [self._target / path.name for path in inputs] if to_folder else [self._target]
             self.count = len(inputs)
-            self.outcomes = (self._restorer.file(*pair) for pair in zip(inputs, outputs, strict=True))
+            if ray is None:
+                self.outcomes = (self._restorer.file(*pair) for pair in zip(inputs, outputs, strict=True))
+            else:
+                self.outcomes = Cluster(ray, settings, psf).deblur(inputs, self._target)
         if not overwrite:
             _refuse_to_replace(itertools.chain(inputs, keep), outputs)
         prepare_folder(self._target if to_folder else self._target.parent)

@@ -12,6 +12,7 @@ from enum import IntEnum
 from typing import Self
 
 from ._limits import MAX_LABELLED_STREAMS, MAX_NAME_BYTES
+from ._wire import Health
 
 OTHER_STREAMS = "(other)"
 """The label of all streams that came after the table was full."""
@@ -31,6 +32,7 @@ class Count(IntEnum):
     """The first numbers of a stream's row. Its drops by reason and its latency buckets follow."""
 
     RECEIVED, PUBLISHED, LATE, MISSING, SHED, COMPUTE_S, LATENCY_S = range(7)
+    CAMERA_INCOMPLETE, CAMERA_MISSED, CAMERA_RECONNECTS, CAMERA_CONNECTED, CAMERA_HEARD_S = range(7, 12)
 
 
 _ROW_LENGTH = len(Count) + len(REASONS) + len(_EDGES_S) + 2  # two more buckets: the budget's, and infinity
@@ -52,6 +54,14 @@ class Row:
         """Count a message, and the gap in the sender's numbering before it."""
         self.counts[Count.RECEIVED] += 1
         self.counts[Count.MISSING] += missing_before
+
+    def camera(self, health: Health, monotonic_s: float) -> None:
+        """Keep a camera's latest report."""
+        self.counts[Count.CAMERA_INCOMPLETE] = health.incomplete
+        self.counts[Count.CAMERA_MISSED] = health.missed
+        self.counts[Count.CAMERA_RECONNECTS] = health.reconnects
+        self.counts[Count.CAMERA_CONNECTED] = health.connected
+        self.counts[Count.CAMERA_HEARD_S] = monotonic_s
 
     def dropped(self, reason: str) -> None:
         """Count a drop."""

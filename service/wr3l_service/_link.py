@@ -26,6 +26,8 @@ class Link:
 
     def __init__(self, endpoint: str, secret_key: KeyFile | None, server_key: KeyFile | None) -> None:
         self.endpoint = endpoint
+        self.breaks = 0
+        """How often the connection has broken after carrying frames."""
         self._socket = new_socket(zmq.Context(), zmq.PUSH)
         self._socket.sndhwm = _QUEUED_FRAMES
         self._socket.immediate = True  # no queue without a worker: it would hide the fault and deliver stale frames
@@ -45,6 +47,11 @@ class Link:
             self._broke()  # afterwards, so that the frame does not wait for it
         self._used = True
         return True
+
+    def report(self, part: bytes) -> None:
+        """Queue a message that is no frame, if there is room. Its loss does not matter."""
+        with contextlib.suppress(zmq.Again):
+            self._socket.send(part, _LAST_PART)
 
     def close(self, patience_s: float) -> bool:
         """Disconnect once all is delivered, or the worker has taken nothing for `patience_s`. True if the former."""
@@ -85,6 +92,7 @@ class Link:
             if event == zmq.EVENT_DISCONNECTED and self._used:
                 log.warning("lost the worker at %s, and any frames that it had not served", self.endpoint)
                 broke, self._used = True, False
+                self.breaks += 1
         return broke
 
 

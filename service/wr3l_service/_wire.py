@@ -6,7 +6,7 @@ import math
 import re
 import reprlib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -99,6 +99,36 @@ class Input:
 
     label: Label
     content: Image | Raw | WireError
+
+
+@dataclass(slots=True)
+class Health:
+    """What a camera has been through since its sender started."""
+
+    connected: bool = False
+    incomplete: int = 0
+    missed: int = 0
+    reconnects: int = 0
+
+
+def encode_health(stream: str, health: Health) -> bytes:
+    """Return the single part of a camera's report."""
+    return encode_header({"stream": stream, "camera": asdict(health)})
+
+
+def decode_health(parts: Sequence[Part]) -> tuple[str, Health] | None:
+    """Return a camera's report and its stream, or None if the message is no valid one."""
+    if len(parts) != 1:
+        return None
+    with contextlib.suppress(WireError):
+        header = decode_header(parts[0])
+        label, errors = _read_label(header)
+        match header.get("camera"):
+            case {"connected": bool(connected), **rest} if not errors and "shape" not in header:
+                counts: list[Any] = [rest.get(key, 0) for key in ("incomplete", "missed", "reconnects")]
+                if all(type(count) is int and 0 <= count < 1 << 64 for count in counts):
+                    return label.stream, Health(connected, *counts)
+    return None
 
 
 def decode_input(parts: Sequence[Part], max_frame_bytes: int = MAX_PART_BYTES) -> Input:

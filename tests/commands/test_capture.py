@@ -2,14 +2,18 @@
 
 import json
 import signal
+import subprocess
 from contextlib import closing
 
 import numpy as np
 import pytest
 import zmq
+import zxingcpp
 
+import wr3l
 from tests.commands.support import assert_same, error_line, fill, picture, save
-from tests.harness import PATIENCE_S, run
+from tests.harness import COMPILE_S, PATIENCE_S, run, until
+from wr3l_service import Subscriber
 from wr3l_service._cameras import open_source
 from wr3l_service._files.video import VideoWriter
 
@@ -126,6 +130,12 @@ def test_a_signal_ends_the_waiting(tmp_path, capture, receiver, number, worker):
         (("sim:rows=1",), "'rows'"),
         (("sim", "--fps", "nan"), "--fps"),
         (("sim", "--stream", "a\nb"), "--stream"),
+        (("sim", "--gain", 1), "--gain is for a camera"),
+        (("sim", "--set", "=1"), "--set takes NAME=VALUE"),
+        (("sim", "--region", "0,0,0,5"), "--region takes"),
+        (("sim", "--speed-mm-s", 5), "needs --pixels-per-mm"),
+        (("sim", "--pixels-per-mm", 1, "--speed-mm-s", "1,5"), "a speed must be a number"),
+        (("sim", "--pixel-format", "Mono12p"), "cannot be Mono12p"),
         (("sim", "--to", "5555"), "an endpoint looks like"),
         (("sim", "--timeout", 0.2), "took a frame in 0.2 s"),
     ],
@@ -134,3 +144,54 @@ def test_a_mistake_is_one_line(tmp_path, receiver, arguments, cause):
     (tmp_path / "bad.png").write_text("not a picture")
     result = run("capture", "--to", receiver.endpoint, *arguments, cwd=tmp_path)
     assert result.returncode != 0 and cause in error_line(result.stderr)
+
+
+def test_a_worker_that_goes_away_during_a_replay_fails_it(tmp_path, capture, receiver):
+    fill(tmp_path, 40, (600, 600))
+    process = capture(tmp_path, "--fps", 0)
+    receiver.listen().take(3)
+    receiver.close()
+    with closing(Receiver(receiver.endpoint).listen()) as second:
+        until(lambda: second.take(1)[0][0]["seq"] == 39)
+        assert process.wait() == 1
+    assert "40 frames sent, 0 spoiled, 0 lost; a worker went away 1 time" in process.stderr.splitlines()[-1]
+
+
+def test_colour_is_sent_with_its_order(tmp_path, capture, receiver):
+    kinds = ((32, 48), "uint16"), ((32, 48, 3), "uint8"), ((32, 48, 4), "uint8"), ((32, 48, 3), "uint16")
+    for index, kind in enumerate(kinds):
+        save(tmp_path / f"{index}.png", picture(index, *kind))
+    capture(tmp_path, "--fps", 0)
+    assert [header.get("pixel_format") for header in receiver.listen().take(4)[0]] == [None, "BGR8", "BGRa8", "BGR16"]
+    capture(tmp_path / "3.png", "--pixel-format", "BGR12")
+    assert receiver.take(1)[0][0]["pixel_format"] == "BGR12"
+
+
+def test_the_blur_follows_a_speed_on_standard_input(tmp_path, launch, receiver):
+    flags = "--speed-mm-s", "-", "--pixels-per-mm", 2, "--exposure-ms", 5, "--blur-angle", 30, "--loop"
+    source = save(tmp_path / "a.png", picture(0))
+    process = launch("capture", source, *flags, "--to", receiver.listen().endpoint, stdin=subprocess.PIPE)
+    with process.popen.stdin as speeds:
+        print("Speed\r\n1350\r", file=speeds, flush=True)
+        assert receiver.take(1)[0][0]["blur"] == {"length": 13.5, "angle": 30}
+        print("-400\nnan", file=speeds, flush=True)
+        until(lambda: receiver.take(1)[0][0]["blur"]["length"] == 4)
+    assert process.wait() == 1 and "not 'nan'" in process.stderr and "speed is unknown" in process.stderr
+
+
+def test_a_simulated_belt_that_changes_speed_comes_out_sharp(serve, launch):
+    worker = serve("--blur-length", 0, "--blur-angle", 90, "--policy", "queue")
+    with Subscriber(worker.output) as subscriber:
+        launch("capture", source := "sim:length=20,sway=1,period=16", "--count", 16, "--fps", 0, "--to", worker.input)
+        frames = [subscriber.recv(COMPILE_S) for _ in range(16)]
+    lengths = [frame.header["blur"]["length"] for frame in frames]
+    assert (min(lengths), max(lengths)) == (0, 40)
+
+    def read(images):
+        return sum(
+            bool(zxingcpp.read_barcodes(each)) for each, f in zip(images, frames, strict=True) if f.meta["codes"]
+        )
+
+    shots, fixed = [open_source(source).shot(n).image for n in range(16)], wr3l.motion_psf(20, 90)
+    in_view = sum(bool(frame.meta["codes"]) for frame in frames)
+    assert read(frame.image for frame in frames) == in_view > 2 * read(wr3l.deblur(each, fixed) for each in shots)

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from .._errors import UserError
 from .._files.pictures import list_pictures, read_picture
-from .camera import Camera, Shot, Shots, Spoiled
+from .camera import Camera, Shot, Shots, Spoiled, opencv_format
 
 
 class Pictures(Camera):
@@ -21,6 +21,7 @@ class Pictures(Camera):
     def shots(self) -> Shots:
         for file in self.files:
             try:
-                yield Shot(read_picture(file), {"file": file.name})
+                image = read_picture(file)
+                yield Shot(image, {"file": file.name}, pixel_format=opencv_format(image))
             except UserError as error:
                 yield Spoiled(str(error))

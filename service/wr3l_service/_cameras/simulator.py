@@ -16,6 +16,9 @@ from .camera import Camera, Shot, Shots
 _EXPOSED = 0.7
 """The share of the time between two frames during which the shutter is open."""
 
+_EXPOSURE_MS, _PIXELS_PER_MM = 5.0, 4.0
+"""What it reports. The speed follows from these and the length of the blur."""
+
 
 class Scene(BaseModel):
     """The options of `sim:key=value,...`."""
@@ -25,6 +28,8 @@ class Scene(BaseModel):
     rows: int = Field(480, ge=64, le=4096)
     columns: int = Field(640, ge=64, le=4096)
     length: float = Field(27.0, ge=0, le=1000)
+    sway: float = Field(0.0, ge=0, le=1)
+    period: float = Field(90.0, ge=2)
     angle: float = 90.0
     noise: float = Field(2.0, ge=0, le=255)
     seed: int = Field(0, ge=0)
@@ -37,6 +42,7 @@ class Simulator(Camera):
 
     def __init__(self, scene: Scene) -> None:
         self.scene = scene
+        self.pixels_per_mm = _PIXELS_PER_MM if scene.sway else None
         radians = math.radians(scene.angle % 360)
         right, down = round(math.cos(radians), 12), round(-math.sin(radians), 12)
         along = math.ceil(abs(right) * scene.columns + abs(down) * scene.rows)
@@ -68,11 +74,13 @@ class Simulator(Camera):
     def shot(self, index: int) -> Shot:
         """Return a frame by its number; the same one every time."""
         scene = self.scene
-        exposed, size = self._exposed(self._position(index)), (scene.columns, scene.rows)
+        length = scene.length * (1 + scene.sway * math.sin(math.tau * index / scene.period))
+        exposed, size = self._exposed(self._position(index), length), (scene.columns, scene.rows)
         light = cv2.warpAffine(exposed, self._to_frame, size, borderMode=cv2.BORDER_REPLICATE)
         noise = np.random.default_rng([scene.seed, index]).standard_normal(light.shape, np.float32)
         image = np.rint(light + scene.noise * noise).clip(0, 255).astype(np.uint8)
-        return Shot(image, {"codes": list(self.codes_in_view(index))})
+        speed = length / _PIXELS_PER_MM / (_EXPOSURE_MS / 1000)
+        return Shot(image, {"codes": list(self.codes_in_view(index))}, exposure_ms=_EXPOSURE_MS, speed_mm_s=speed)
 
     def codes_in_view(self, index: int) -> dict[str, NDArray[np.float64]]:
         """Return the text of each code that lies wholly in a frame, with its corners as (x, y)."""
@@ -83,11 +91,12 @@ class Simulator(Camera):
 
     def _position(self, index: int) -> float:
         """Return how many pixels the belt has moved by the middle of a frame's exposure."""
-        return index * self.scene.length / _EXPOSED
+        scene, rate = self.scene, math.tau / self.scene.period
+        return (index + scene.sway * (1 - math.cos(rate * index)) / rate) * scene.length / _EXPOSED
 
-    def _exposed(self, position: float) -> NDArray[np.float32]:
+    def _exposed(self, position: float, length: float) -> NDArray[np.float32]:
         """Average, for each row of pixels, the stretch of belt that passes it while the shutter is open."""
-        way = max(self.scene.length, 1.0)  # at rest, a pixel still sees its own width
+        way = max(length, 1.0)  # at rest, a pixel still sees its own width
         first, opens = divmod(position + 0.5 - way / 2, 1)
         whole, closes = divmod(opens + way, 1)
         belt = self._belt.rows(int(first), self._along + int(whole) + 1)

@@ -10,7 +10,8 @@ import cv2
 from .._errors import UserError
 from .._files.codec_log import complaints
 from .._files.disk import check_readable, ffmpeg_name
-from .camera import Camera, Shot, Shots, Spoiled
+from .._wire import Image
+from .camera import Camera, Shot, Shots, Spoiled, opencv_format
 
 log = logging.getLogger(__name__)
 
@@ -42,19 +43,17 @@ class Video(Camera):
         capture, index = self._open(), 0
         try:
             while True:
-                with complaints() as said:
-                    found, image = capture.read()
-                said = [line for line in said if not _HARMLESS.search(line)]
-                if said:
-                    yield Spoiled(f"{self._path} is damaged at frame {index} ({said[0]})")
-                elif found:
-                    yield Shot(image, {"file": self._path.name, "frame": index})
-                if not found:
+                image, damage = next_frame(capture)
+                if damage:
+                    yield Spoiled(f"{self._path} is damaged at frame {index} ({damage})")
+                elif image is not None:
+                    yield Shot(image, {"file": self._path.name, "frame": index}, pixel_format=opencv_format(image))
+                if image is None:
                     break
                 index += 1
         finally:
             capture.release()
-        if self.count and index < self.count and not said:  # not an error: many formats only estimate it
+        if self.count and index < self.count and not damage:  # not an error: many formats only estimate it
             log.warning("%s ended after %d frames, and its header suggests %d", self._path, index, self.count)
 
     def _open(self) -> cv2.VideoCapture:
@@ -66,6 +65,13 @@ class Video(Camera):
         if _pixel_tag(capture) in _GREY:
             capture.set(cv2.CAP_PROP_CONVERT_RGB, 0)
         return capture
+
+
+def next_frame(capture: cv2.VideoCapture) -> tuple[Image | None, str | None]:
+    """Return a frame, or None at the end, and the decoder's complaint if it had one."""
+    with complaints() as said:
+        found, image = capture.read()
+    return image if found else None, next((line for line in said if not _HARMLESS.search(line)), None)
 
 
 def _pixel_tag(capture: cv2.VideoCapture) -> bytes:

@@ -1,14 +1,15 @@
 """`wr3l capture`."""
 
 import logging
-from typing import Annotated
+import re
+from contextlib import closing
+from typing import Annotated, Any
 
 import typer
 
 from .._errors import UserError
-from .._sender import Sender
 from .._stop import Stop
-from .._wire import DEFAULT_STREAM
+from .._wire import DEFAULT_STREAM, WireError, checked_format
 from ._options import SecretKey, ServerKey, finite, stream_name
 
 log = logging.getLogger(__name__)
@@ -16,9 +17,24 @@ log = logging.getLogger(__name__)
 _DAY_S = 86_400
 
 
+def _camera(flag: str, metavar: str, text: str, **limits: Any) -> Any:
+    return typer.Option(flag, metavar=metavar, help=text, callback=_finite, rich_help_panel="Camera", **limits)
+
+
+def _belt(flag: str, text: str) -> Any:
+    return typer.Option(flag, metavar="NUMBER", help=text, callback=_finite, rich_help_panel="Blur from the belt")
+
+
+def _finite(value: Any) -> Any:
+    return finite(value) if isinstance(value, float) else value
+
+
 def command(
     source: Annotated[
-        str, typer.Argument(metavar="SOURCE", help="A picture, a folder, a video, or sim for the simulated conveyor.")
+        str,
+        typer.Argument(
+            metavar="SOURCE", help="A camera from `wr3l cameras`, a URL, a picture, a folder, a video, or sim."
+        ),
     ],
     endpoints: Annotated[
         list[str],
@@ -30,7 +46,7 @@ def command(
     fps: Annotated[
         float | None,
         typer.Option(
-            min=0, callback=finite, help="Frames a second; 0 for all the worker takes. Default: a video's own, or 30."
+            min=0, callback=finite, help="Frames a second; 0 for all the worker takes. Default: the source's, or 30."
         ),
     ] = None,
     count: Annotated[int | None, typer.Option(min=1, help="End after this many frames.")] = None,
@@ -38,6 +54,25 @@ def command(
     timeout: Annotated[
         float | None, typer.Option(min=0, callback=finite, help="Fail if no worker takes a frame for so many seconds.")
     ] = None,
+    features: Annotated[
+        list[str] | None, _camera("--set", "NAME=VALUE", "Set any GenICam feature; repeat it. These come first.")
+    ] = None,
+    pixel_format: Annotated[
+        str | None, _camera("--pixel-format", "NAME", "Such as Mono12p. For a recording: what its pixels are.")
+    ] = None,
+    region: Annotated[str | None, _camera("--region", "X,Y,WIDTH,HEIGHT", "The part of the sensor to read.")] = None,
+    exposure_ms: Annotated[
+        float | None, _camera("--exposure-ms", "NUMBER", "The exposure. For a recording: what it was.", min=0)
+    ] = None,
+    gain: Annotated[float | None, _camera("--gain", "NUMBER", "In the camera's unit, mostly decibels.")] = None,
+    trigger: Annotated[str | None, _camera("--trigger", "SOURCE", "Such as Line1, or off to run freely.")] = None,
+    pixels_per_mm: Annotated[
+        float | None, _belt("--pixels-per-mm", "The picture's scale. With it, each frame brings its own blur.")
+    ] = None,
+    speed: Annotated[
+        str | None, _belt("--speed-mm-s", "The belt's speed, or - to follow it on standard input, a number a line.")
+    ] = None,
+    blur_angle: Annotated[float | None, _belt("--blur-angle", "The belt's direction. Default: the worker's.")] = None,
     secret_key: SecretKey = None,
     server_key: ServerKey = None,
 ) -> None:
@@ -45,19 +80,65 @@ def command(
     stop, to = Stop(), ",".join(endpoints)
     import cv2
 
-    from .._cameras import open_source
-    from .._feed import Feed
+    from .._cameras import Setup, open_source
+    from .._conveyor import Conveyor, Tachometer, finite_speed
+    from .._feed import CameraSender, Feed
 
     cv2.setNumThreads(0)  # a pool of threads would spill onto the worker's core
-    camera = open_source(source)
-    patience = _DAY_S if timeout is None else min(timeout, _DAY_S)
-    feed = Feed(Sender(to, stream, timeout=patience, secret_key=secret_key, server_key=server_key), to, stop, timeout)
-    try:
-        feed.run(camera, fps, count, loop)
-    finally:
-        delivered = feed.close()
-    summary = f"{feed.sent} frames sent, {feed.spoiled} spoiled, {feed.lost} lost"
-    summary += "" if delivered else "; the last ones may not have reached the worker"
-    if not stop and (feed.spoiled or feed.lost or not delivered):
+    if pixels_per_mm is not None and pixels_per_mm <= 0:
+        raise UserError(f"--pixels-per-mm must be above 0, not {pixels_per_mm:g}")
+    belt_speed = None if speed is None else Tachometer(0) if speed == "-" else finite_speed(speed)
+    pairs = tuple(map(_feature, features or ()))
+    setup = Setup(pairs, pixel_format, _region(region), exposure_ms, gain, trigger, fps, bool(pixels_per_mm))
+
+    with closing(open_source(source, setup)) as camera:
+        scale, form = pixels_per_mm or camera.pixels_per_mm, None
+        if not scale:
+            _refuse("needs --pixels-per-mm, to give a blur", speed_mm_s=speed, blur_angle=blur_angle)
+        if camera.health is None:
+            _refuse("is for a camera, and SOURCE is none", set=features, region=region, gain=gain, trigger=trigger)
+            _refuse("needs a camera, or else --pixels-per-mm", exposure_ms=None if scale else exposure_ms)
+            form = pixel_format and _recorded_format(pixel_format)
+        conveyor = Conveyor(scale, belt_speed, exposure_ms, blur_angle) if scale else None
+        if isinstance(belt_speed, Tachometer):
+            belt_speed.wait(stop)
+
+        patience = _DAY_S if timeout is None else min(timeout, _DAY_S)
+        sender = CameraSender(to, stream, timeout=patience, secret_key=secret_key, server_key=server_key)
+        with closing(Feed(camera, sender, to, stop, timeout)) as feed:
+            feed.run(fps, count, loop, conveyor, form)
+    summary, complete = feed.account()
+    if not (stop or complete):
         raise UserError(summary)
     log.info("%s", summary)
+
+
+def _feature(text: str) -> tuple[str, str]:
+    name, _, value = text.partition("=")
+    if not (name.isascii() and name.strip().isidentifier()):
+        raise UserError(f"--set takes NAME=VALUE, such as ExposureTime=2000, not {text!r}")
+    return name.strip(), value.strip()
+
+
+def _region(text: str | None) -> tuple[int, ...] | None:
+    if text is None:
+        return None
+    if not re.fullmatch(r"\d{1,9},\d{1,9}(,0*[1-9]\d{0,8}){2}", text.replace(" ", "")):
+        raise UserError(f"--region takes X,Y,WIDTH,HEIGHT in whole pixels, such as 0,256,1920,512, not {text!r}")
+    return tuple(map(int, text.replace(" ", "").split(",")))
+
+
+def _recorded_format(name: str) -> str:
+    try:
+        form = checked_format(name)
+    except WireError as error:
+        raise UserError(str(error)) from None
+    if form.packing or form.colours.startswith("RGB"):
+        raise UserError(f"a recording cannot be {name}: files are read unpacked, and with colour as BGR")
+    return name
+
+
+def _refuse(because: str, **flags: object) -> None:
+    for key, value in flags.items():
+        if value not in (None, []):
+            raise UserError(f"--{key.replace('_', '-')} {because}")

@@ -24,6 +24,10 @@ def command(
     target: Annotated[str, typer.Argument(metavar="OUT", help="A picture, a folder or a video, by its ending.")],
     configuration: Configuration,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Let a result replace an input file.")] = False,
+    ray: Annotated[
+        str | None,
+        typer.Option(metavar="ADDRESS", help="Spread a folder over the Ray cluster at HOST:PORT, auto or local."),
+    ] = None,
 ) -> None:
     """Deblur a picture, a folder or a video, without a worker.
 
@@ -33,7 +37,7 @@ def command(
     from .._batch import Batch
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # like Ctrl-C, which leaves no half-written file
-    batch = Batch(source, target, settings, filter(None, (settings.psf, configuration.file)), overwrite)
+    batch = Batch(source, target, settings, filter(None, (settings.psf, configuration.file)), overwrite, ray)
     done, failed, start = 0, 0, time.monotonic()
     with closing(batch.outcomes) as outcomes, progress(batch.count) as advance:
         for failure in outcomes:

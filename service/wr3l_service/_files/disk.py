@@ -40,6 +40,12 @@ def read_bytes(path: Path, limit: int) -> bytes:
     return bytes(content)
 
 
+def write_bytes(path: Path, content: bytes | memoryview) -> None:
+    """Write a file whole or not at all."""
+    with replacing(path) as draft, explained("write", path):
+        draft.write_bytes(content)
+
+
 def check_readable(path: Path) -> None:
     """Refuse what is missing, forbidden, empty or not a plain file."""
     with explained("read", path):

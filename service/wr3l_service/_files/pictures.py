@@ -11,7 +11,7 @@ from .._errors import UserError
 from .._limits import MIB
 from .._wire import DTYPES, Image
 from .codec_log import complaints
-from .disk import check_readable, explained, read_bytes, replacing
+from .disk import check_readable, explained, read_bytes, write_bytes
 from .formats import PICTURES, is_picture, picture_ending
 
 log = logging.getLogger(__name__)
@@ -25,8 +25,17 @@ _OPTIONS = {".tif": _TIFF_OPTIONS, ".tiff": _TIFF_OPTIONS, ".webp": (cv2.IMWRITE
 
 def read_picture(path: Path) -> Image:
     """Return a picture as a viewer shows it: (rows, columns) if it is grey, else with 3 or 4 channels."""
+    return decode_picture(picture_bytes(path), path)
+
+
+def picture_bytes(path: Path) -> bytes:
+    """Return the content of a picture's file."""
     check_readable(path)
-    content = read_bytes(path, _MAX_BYTES)
+    return read_bytes(path, _MAX_BYTES)
+
+
+def decode_picture(content: bytes, path: Path) -> Image:
+    """Return the picture in a file's content. `path` only names it in errors."""
     try:
         if content.startswith(_TIFF_MARKS):
             from .tiff import decode_tiff
@@ -60,6 +69,11 @@ def _decode(content: bytes) -> Image:
 
 def write_picture(path: Path, image: Image) -> None:
     """Write a picture whole or not at all. A format that would cost it depth, colour or alpha is refused."""
+    write_bytes(path, encode_picture(path, image))
+
+
+def encode_picture(path: Path, image: Image) -> memoryview:
+    """Return what `write_picture` would write to `path`."""
     suffix = picture_ending(path)
     if image.ndim == 3 and image.shape[2] == 2:
         image = image[..., [0, 0, 0, 1]]  # OpenCV writes alpha only beside colour
@@ -75,8 +89,7 @@ def write_picture(path: Path, image: Image) -> None:
         done = False
     if not done:
         raise UserError(f"cannot write {path}: {suffix} does not hold a picture of shape {image.shape}; use .tif")
-    with replacing(path) as draft, explained("write", path):
-        draft.write_bytes(content.data)
+    return content.data
 
 
 def lossless_ending(image: Image) -> str:

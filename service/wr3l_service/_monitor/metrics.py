@@ -1,5 +1,6 @@
 """The counters as Prometheus metrics. docs/metrics.md describes each."""
 
+import time
 from collections.abc import Iterator
 from itertools import accumulate
 
@@ -19,6 +20,12 @@ _BY_STREAM = {
     Count.SHED: ("wr3l_frames_shed", "Published frames that got fewer iterations, to save time."),
     Count.COMPUTE_S: ("wr3l_compute_seconds", "Time spent deblurring."),
 }
+_BY_CAMERA = {
+    Count.CAMERA_INCOMPLETE: ("wr3l_camera_frames_incomplete", "Frames that came damaged and were not sent on."),
+    Count.CAMERA_MISSED: ("wr3l_camera_frames_missed", "Gaps in the camera's frame ids."),
+    Count.CAMERA_RECONNECTS: ("wr3l_camera_reconnects", "Times that a lost camera was opened again."),
+}
+_CAMERA_REPORT_HOLDS_S = 10.0
 
 
 def make_registry(counters: Counters, watchdog: Watchdog, worker: int) -> CollectorRegistry:
@@ -35,6 +42,7 @@ class _WorkerCollector(Collector):
 
     def collect(self) -> Iterator[Metric]:
         yield from self._by_stream()
+        yield from self._by_camera()
         vitals = self._counters.vitals
         yield GaugeMetricFamily("wr3l_worker_healthy", "1 while /healthz passes.", float(self._watchdog.healthy))
         yield GaugeMetricFamily("wr3l_budget_seconds", "The latency budget.", vitals[Vital.BUDGET_S])
@@ -43,6 +51,17 @@ class _WorkerCollector(Collector):
         reloads.add_metric(["ok"], vitals[Vital.RELOADS])
         reloads.add_metric(["failed"], vitals[Vital.FAILED_RELOADS])
         yield reloads
+
+    def _by_camera(self) -> Iterator[Metric]:
+        totals = {count: CounterMetricFamily(*texts, labels=["stream"]) for count, texts in _BY_CAMERA.items()}
+        connected = GaugeMetricFamily("wr3l_camera_connected", "1 while the camera is open.", labels=["stream"])
+        for stream, row in self._counters.streams():
+            if heard_s := row.counts[Count.CAMERA_HEARD_S]:
+                for count, total in totals.items():
+                    total.add_metric([stream], row.counts[count])
+                fresh = time.monotonic() - heard_s < _CAMERA_REPORT_HOLDS_S
+                connected.add_metric([stream], row.counts[Count.CAMERA_CONNECTED] * fresh)
+        yield from (*totals.values(), connected)
 
     def _by_stream(self) -> Iterator[Metric]:
         totals = {count: CounterMetricFamily(*texts, labels=["stream"]) for count, texts in _BY_STREAM.items()}

@@ -9,7 +9,7 @@ from .._imagezmq import decode_imagezmq
 from .._limits import MAX_PART_BYTES, MIB
 from .._settings import Settings
 from .._sockets import Socket, bind, connect_socket, receive
-from .._wire import Part, WireError, decode_input
+from .._wire import Part, WireError, decode_health, decode_input
 from .backlog import Drop, Job
 from .streams import Streams
 
@@ -58,6 +58,9 @@ class Inlet:
                 return
             run += 1
             now, (socket, parts) = (time.time_ns(), time.monotonic_ns()), arrival
+            if socket is self._pull and (report := decode_health(parts)):
+                self._streams.note_camera(*report, now[1])
+                continue
             message = (decode_input if socket is self._pull else decode_imagezmq)(parts, self._max_frame_bytes)
             ticket, content = self._streams.admit(message.label, *now), message.content
             yield Drop(ticket, content.reason, str(content)) if isinstance(content, WireError) else Job(ticket, content)

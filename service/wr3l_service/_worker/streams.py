@@ -6,7 +6,7 @@ from typing import Any
 
 from .._counters import Counters, Row
 from .._limits import MAX_REMEMBERED_STREAMS
-from .._wire import Label, Motion, Spread
+from .._wire import Health, Label, Motion, Spread
 
 _EARLIEST_NS = 10**18
 """September 2001. An earlier stamp is not Unix time in nanoseconds, or comes from a clock that was never set."""
@@ -85,6 +85,10 @@ class Streams:
         seq, captured_ns = stream.number(label.seq, label.spread), label.captured_ns or wall_ns
         origin_ns = monotonic_ns - (age or 0)
         return Ticket(stream, seq, label.meta, captured_ns, origin_ns, age is not None, label.blur, label.spread)
+
+    def note_camera(self, stream: str, health: Health, monotonic_ns: int) -> None:
+        """Keep a camera's report, which is no frame and gets no answer."""
+        self._counters.row(stream).camera(health, monotonic_ns / 1e9)
 
     def _find(self, name: str) -> Stream:
         if name not in self._streams:

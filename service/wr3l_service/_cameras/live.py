@@ -1,0 +1,170 @@
+"""A real camera: an adapter that is set up, watched, and opened again when it is lost."""
+
+import contextlib
+import logging
+import re
+import time
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._errors import UserError
+from .._stop import SLICE_S
+from .._wire import Health, Image, WireError, checked_format, decode_pixels, describe
+from .._worker.region import Box
+from .._worker.unpacking import Unpacker
+from .adapter import Adapter, Found
+from .adapters import load_adapter
+from .camera import Camera, Events, Missed, Shot, Shots, Spoiled
+from .frame_ids import FrameIds
+from .setup import Setup
+
+log = logging.getLogger(__name__)
+
+_FIRST_WAIT_S, _LONGEST_WAIT_S = 0.25, 4.0
+
+
+class Live(Camera):
+    """Without a serial number it takes the only camera that there is, and keeps to that one from then on."""
+
+    live, fps = True, 0.0
+    health: Health
+
+    def __init__(self, scheme: str, serial: str, setup: Setup) -> None:
+        self._kind, self._setup, self.health = load_adapter(scheme), setup, Health()
+        self._serial = serial or _the_only(scheme, self._kind)
+        self.name = _without_secrets(self._serial if "://" in self._serial else f"{scheme}:{self._serial}")
+        self.adapter: Adapter | None = None
+        self._wait_s = _FIRST_WAIT_S
+        self._open()
+
+    def events(self) -> Events:
+        try:
+            while True:
+                try:
+                    yield from self._connection()
+                except _Hopeless:
+                    raise
+                except Exception as error:  # each SDK has its own kinds
+                    log.warning("lost the camera %s: %s", self.name, cause(error))
+                self.close()
+                yield from self._reopen()
+        finally:
+            self.close()
+
+    def shots(self) -> Shots:
+        with contextlib.closing(self.events()) as events:
+            for event in events:
+                if isinstance(event, Spoiled):
+                    yield event
+                elif isinstance(event, Shot):
+                    yield Shot(_picture(event), event.meta)
+
+    def close(self) -> None:
+        adapter, self.adapter, self.health.connected = self.adapter, None, False
+        if adapter is not None:
+            try:
+                adapter.close()
+            except Exception as error:
+                log.warning("cannot close the camera %s: %s", self.name, cause(error))
+
+    def _open(self) -> None:
+        step = "open"
+        try:
+            self.adapter = self._kind(self._serial)
+            step = "set up"
+            self._setup.apply(self.adapter)
+        except Exception as error:
+            self.close()
+            raise UserError(f"cannot {step} {self.name}: {cause(error)}") from None
+
+    def _connection(self) -> Events:
+        assert self.adapter
+        try:
+            self.adapter.start()
+        except ValueError as error:
+            if self.health.reconnects:
+                raise
+            raise _Hopeless(f"cannot start {self.name}: {cause(error)}") from None
+        self.health.connected, ids = True, FrameIds()
+        log.info("taking frames from %s", self.name)
+        while True:
+            match shot := self.adapter.grab(SLICE_S):
+                case Spoiled():
+                    ids.gap_before(None)
+                    self.health.incomplete += 1
+                    shot = Spoiled(f"a frame of {self.name} is incomplete: {_without_secrets(shot.reason)}")
+                case Shot():
+                    self._wait_s = _FIRST_WAIT_S
+                    if gap := ids.gap_before(None if shot.frame_id is None else int(shot.frame_id)):
+                        self.health.missed += gap
+                        yield Missed(gap)
+                case other if other is not None:
+                    raise _Hopeless(
+                        f"grab of {self.name} must return Shot, Spoiled or None, not {type(other).__name__}"
+                    )
+            yield shot
+
+    def _reopen(self) -> Iterator[None]:
+        """Try at lengthening intervals, which only a good frame makes short again."""
+        told = ""
+        while self.adapter is None:
+            due, self._wait_s = time.monotonic() + self._wait_s, min(2 * self._wait_s, _LONGEST_WAIT_S)
+            while (left := due - time.monotonic()) > 0:
+                yield None
+                time.sleep(min(left, SLICE_S))
+            try:
+                self._open()
+            except UserError as error:
+                if str(error) != told:
+                    log.warning("%s; trying on", told := str(error))
+        self.health.reconnects += 1
+
+
+class _Hopeless(UserError):
+    """A fault that opening the camera again would not mend."""
+
+
+def find(scheme: str, kind: type[Adapter]) -> list[Found] | None:
+    """Return an adapter's cameras, each once though it may be seen on several ways, or raise `UserError`."""
+    try:
+        found = kind.find()
+        return None if found is None else list({each.serial: each for each in found}.values())
+    except Exception as error:
+        raise UserError(f"cannot list the cameras of {scheme}: {cause(error)}") from None
+
+
+def cause(error: Exception) -> str:
+    """Return an SDK's message without the place in its source."""
+    text = " ".join(str(error).split())
+    return _without_secrets(re.sub(r" : \w+Exception thrown.*|[\w-]+-quark: ", "", text)) or type(error).__name__
+
+
+def _without_secrets(text: str) -> str:
+    return re.sub(r"(://[^\s?]*\?)\S*", r"\1***", re.sub(r"://\S*@", "://***@", text))
+
+
+def _the_only(scheme: str, kind: type[Adapter]) -> str:
+    if (found := find(scheme, kind)) is None:
+        return ""
+    if not found:
+        raise UserError(f"{scheme} finds no camera; check its cable, its power and its network address")
+    if len(found) > 1:
+        raise UserError(f"there are several cameras; give one of {', '.join(f'{scheme}:{f.serial}' for f in found)}")
+    return found[0].serial
+
+
+def _picture(shot: Shot) -> Image:
+    """Return a copy of a frame, unpacked, and with white at the largest value of its type."""
+    try:
+        form = None if shot.pixel_format is None else checked_format(shot.pixel_format)
+        header = describe(shot.image) | {"pixel_format": shot.pixel_format, "stride": shot.stride}
+        if shot.shape:
+            header |= {"shape": list(shot.shape), "dtype": form.dtype if form else header["dtype"]}
+        frame = decode_pixels(header, shot.image.tobytes())
+    except WireError as error:
+        raise UserError(str(error)) from None
+    image = np.array(Unpacker()(frame, Box.whole(frame.shape)))
+    if form and form.colours.startswith("RGB"):
+        image[..., :3] = image[..., 2::-1]
+    return image << (-form.bits % 8) if form else image
