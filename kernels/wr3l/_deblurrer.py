@@ -43,7 +43,7 @@ class Deblurrer:
         self._recipe = recipe(self._options)
         self._white = self._options.white_level or _frames.WHITE[self._dtype.name]
         if self._dtype.kind == "u":
-            _frames.check_range(1.0, self._white, self._options.gamma)
+            _frames.check_range(np.iinfo(self._dtype).max, self._white)
         blur = self._checked(psf)
 
         from ._tuned.engine import Engine  # loads numba
@@ -188,6 +188,8 @@ def deblur(
         gamma: the exponent that makes the pixels linear in light, such as 2.2. The result is encoded back.
         threads: threads that share the frame. The picture does not depend on it.
     """
+    if image is None:
+        raise TypeError("image is None, as cv2.imread returns for a file that it cannot read; it must be an array")
     frame = np.asarray(image)
     plan = Deblurrer(
         frame.shape,

@@ -61,7 +61,8 @@ def check_values(plane: NDArray[Any], white: float, gamma: float) -> None:
     check_range(max(-low, high), white, gamma)
 
 
-def check_range(largest: float, white: float, gamma: float) -> None:
+def check_range(largest: float, white: float, gamma: float = 1.0) -> None:
+    """Check that values up to `largest` are within float32's reach."""
     if largest > white * _MOST_WHITES ** (1 / max(gamma, 1)):
         raise ValueError(f"image values reach {largest:g}, far beyond a white_level of {white:g}; raise white_level")
 

@@ -32,7 +32,7 @@ class Lucy:
     """Added to every grey value. It evens the steps out between dark and bright, as read noise is even."""
     damping: float = 0.0
     """Added above and below the update's fraction, to hold the pixels that little or no data reaches."""
-    floor: float = 1e-6
+    floor: float = 1e-3
     """The least value of u, pedestal included."""
 
 

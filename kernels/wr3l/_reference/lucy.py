@@ -16,8 +16,8 @@ def lucy(canvas: Canvas, f: Plane, u: Plane, c: Lucy, iterations: int) -> Plane:
         d, g = diffusion(scene, c.edge_eps)
         above = canvas.blur_adjoint(w * f / s)[canvas.scene] + c.alpha * np.maximum(d, 0) + c.damping
         below = canvas.blur_adjoint(w)[canvas.scene] - c.alpha * np.minimum(d, 0) + c.damping
-        if c.pedestal:  # the same fixed point, in steps that the diffusion cannot make oscillate
-            limited = np.maximum(below + c.alpha * np.minimum(d, 0), 4 * c.alpha * scene * g)
+        if c.pedestal:  # the same fixed point, in steps that the diffusion cannot make overshoot
+            limited = np.maximum(below + c.alpha * np.minimum(d, 0), 2 * c.alpha * scene * (g + c.edge_eps**-0.5))
             above, below = above - below + limited, limited
         u[canvas.scene] = np.maximum(scene * above / below, c.floor)
     return u - c.pedestal

@@ -30,7 +30,7 @@ class Box(NamedTuple):
 
 
 def plan_box(taps: Psf) -> Box:
-    tap = float(taps[len(taps) // 2])
+    tap = float(taps.max())
     lacks = 1 - float(taps[0]) / tap, 1 - float(taps[-1]) / tap
     return Box(len(taps) - 1, tap, max(lacks) > 1e-6, *lacks)
 

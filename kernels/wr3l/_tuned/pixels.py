@@ -59,7 +59,7 @@ def read_strip(frame: Array, layout: Layout, first_line: Value, strip: Array) ->
                     strip[i] = grey(i * layout.lines + first_line)
     with when(~_is_linear(layout)):
         for i in loop(0, layout.length):
-            strip[i] = _curve(strip[i], layout.gamma) + layout.pedestal
+            strip[i] = minimum(_curve(strip[i], layout.gamma), 255e6) + layout.pedestal
 
 
 @routine

@@ -1,7 +1,8 @@
 """The parts of a Richardson-Lucy iteration that do not depend on how the convolutions are done.
 
 The update is written as a correction, u += u · (A + αD) / (B − α·min(D, 0)) with A = (W·(f − s)/s) ∗ h* and
-B = W ∗ h*. It equals the paper's, and the error of a 12-bit reciprocal then touches only the correction.
+B = W ∗ h*. It equals the paper's, and the error of a 12-bit reciprocal then touches only the correction. On a
+pedestal the denominator is max(B, 2·α·u·(g + the largest g)), as in `_reference.lucy`.
 """
 
 import math
@@ -10,10 +11,10 @@ from typing import NamedTuple
 
 from .._methods import FLOOR, Lucy
 from .compiler import Struct, routine
-from .lanes import at_least, keep_last, lane_numbers, log, preceded, reciprocal, rsqrt, shifted
+from .lanes import at_least, keep_last, lane_numbers, log, preceded, reciprocal, rsqrt, shifted, sqrt
 from .lines import NO_FLOOR
 from .machine import LANES
-from .staging import Array, Index, Value, Variable, either, loop, maximum, minimum, select
+from .staging import Array, Index, Value, Variable, clip, either, loop, maximum, minimum, select
 
 
 class Rrrl(NamedTuple):
@@ -50,8 +51,7 @@ def plan_rrrl(c: Lucy | None) -> Rrrl:
 
 def weights(f: Value, s: Value, c: Rrrl, exact: bool) -> tuple[Value, Value]:
     """W · (f − s)/s, and W."""
-    if exact:
-        s = maximum(s, c.floor)
+    s = at_least(s, c.floor)  # beside a pixel far above white, rounding can take it below 0
     residual = f - s
     relative = residual * reciprocal(s, exact)
     twice_r = 2.0 * c.robustness * maximum(f * log(f / s) - residual, 0.0) if exact else residual * relative
@@ -69,8 +69,11 @@ class Place(NamedTuple):
 
 def updated(at: Place, above: Value, below: Value, c: Rrrl, exact: bool) -> Value:
     """The next u, from A, and B with the damping in it."""
-    below = below - c.alpha * minimum(at.d, 0.0) if exact else at_least(below, at.u * (8.0 * c.alpha) * at.half_g)
-    return at_least(at.u + at.u * reciprocal(below, exact) * (above + c.alpha * at.d), c.floor)
+    above = above + c.alpha * at.d
+    if exact:
+        return clip(at.u + at.u * above / maximum(below - c.alpha * minimum(at.d, 0.0), 1e-9), c.floor, 1e12)
+    below = at_least(below, at.u * (4.0 * c.alpha * at.half_g + (4.0 * c.alpha / sqrt(c.edge_eps)).rounded()))
+    return at_least(at.u + at.u * reciprocal(below) * above, c.floor)
 
 
 class Diffusion:

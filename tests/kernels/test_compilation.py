@@ -1,0 +1,121 @@
+"""What the kernels compile to, for which CPUs, and where that is kept. Each test compiles in a process of its own."""
+
+import os
+import platform
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import wr3l
+from wr3l._tuned import machine
+
+ROOT = Path(__file__).parents[2]
+BOX_PLAN = """
+import logging, numpy, wr3l
+logging.basicConfig(level="INFO")
+assert (wr3l.deblur(numpy.full((20, 20), 7, "uint8"), wr3l.motion_psf(5)) == 7).all()
+"""
+
+
+def python(*arguments, prefix=(), cwd=ROOT, **variables):
+    command = [*prefix, sys.executable, *arguments]
+    return subprocess.run(command, env=os.environ | variables, cwd=cwd, capture_output=True, text=True)
+
+
+def compiles(**keywords):
+    """Make and use a box plan, and say whether that needed compiling."""
+    done = python("-c", BOX_PLAN, **keywords)
+    assert done.returncode == 0, done.stderr
+    return "compiling the kernels" in done.stderr
+
+
+def test_importing_loads_no_numba():
+    assert python("-c", "import sys, wr3l; sys.exit('numba' in sys.modules)").returncode == 0
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="reads x86 assembly")
+def test_the_hot_loops_are_vectorised(tmp_path):
+    show = "from wr3l._tuned.stream import stream; print(*stream.compiled.inspect_asm().values())"
+    assembly = python("-c", BOX_PLAN + show, NUMBA_CACHE_DIR=str(tmp_path)).stdout
+    register = "zmm" if machine.AVX512 else "ymm" if machine.AVX else "xmm"
+    for name in ("box_iteration", "_pass", "_last_pass", "direct_convolve", "update"):
+        bodies = re.findall(rf"^{name}_\w{{8}}:.*?^\.Lfunc_end", assembly, re.DOTALL | re.MULTILINE)
+        assert bodies, name
+        for body in bodies:
+            loops = re.findall(r"^(\.LBB\w+):\n((?:\t.*\n)*?)\tj\w+\t\1\n", body, re.MULTILINE)
+            arithmetic = re.findall(
+                r"\tv?(?:add|sub|mul|div|sqrt|rcp|rsqrt|fn?m)\w*[ps]s\t.*", str("".join(b for _, b in loops))
+            )
+            assert arithmetic and all("ps\t" in line and register in line for line in arithmetic), name
+
+
+TARGETS = {"generic": {"NUMBA_CPU_NAME": "generic"}, "bounds checks": {"NUMBA_BOUNDSCHECK": "1"}}
+if machine.AVX512:
+    TARGETS["avx2"] = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma"}
+
+
+@pytest.mark.parametrize("variables", TARGETS.values(), ids=TARGETS)
+def test_other_builds_agree_with_the_reference(variables, tmp_path):
+    chosen = "box_path or every_path or glints or gamma"
+    done = python(
+        "-m",
+        "pytest",
+        "-qx",
+        "tests/kernels/test_agreement.py",
+        "-k",
+        chosen,
+        NUMBA_CACHE_DIR=str(tmp_path),
+        **variables,
+    )
+    assert done.returncode == 0, done.stdout[-3000:]
+
+
+def test_a_bounds_check_does_fire(tmp_path):
+    code = """
+from wr3l._tuned.compiler import Kernel
+from wr3l._tuned.workspace import NO_FRAME, Workspace
+def overrun(strip, source, target, i):
+    strip[i] = 1.0
+task = Kernel(overrun).bind(Workspace().take("strip", 9)[:4])
+task(*NO_FRAME, 3)
+task(*NO_FRAME, 4)
+"""
+    done = python("-c", code, NUMBA_BOUNDSCHECK="1", NUMBA_CACHE_DIR=str(tmp_path))
+    assert done.returncode < 0 and done.stdout == "wr3l: index 4 is out of bounds\n"
+
+
+@pytest.fixture
+def installed(tmp_path):
+    """A copy of the package, which `python -c` imports when it runs in the returned folder."""
+    shutil.copytree(Path(wr3l.__file__).parent, tmp_path / "wr3l", ignore=shutil.ignore_patterns("__pycache__"))
+    return tmp_path
+
+
+def test_the_cache_follows_every_source_file_and_recovers_from_damage(installed):
+    place = {"cwd": installed, "NUMBA_CACHE_DIR": str(installed / "cache")}
+    assert compiles(**place)
+    assert not compiles(**place)
+    with (installed / "wr3l/_tuned/rrrl.py").open("a") as helper:
+        helper.write("# changed\n")
+    assert compiles(**place)
+    for file in (installed / "cache").rglob("*.nb?"):
+        file.write_bytes(file.read_bytes()[:50])
+    assert compiles(**place)
+    compiles(**place)
+    assert not compiles(**place)
+
+
+@pytest.mark.parametrize("home_is_writable", [True, False])
+def test_a_read_only_install_works(installed, tmp_path_factory, home_is_writable):
+    if not shutil.which("unshare") or subprocess.run(["unshare", "-rm", "true"]).returncode:
+        pytest.skip("needs unshare and a mount namespace")
+    home = str(tmp_path_factory.mktemp("home") if home_is_writable else installed)
+    script = 'mount --bind "$PWD" "$PWD" && mount -o remount,ro,bind "$PWD" && cd "$PWD" && exec "$@"'
+    place = {"prefix": ("unshare", "-rm", "sh", "-c", script, "sh"), "cwd": installed, "NUMBA_CACHE_DIR": ""}
+    assert compiles(HOME=home, XDG_CACHE_HOME=home, **place)
+    assert not list(installed.rglob("*.nb?"))
+    assert bool(list(Path(home).rglob("*.nbc"))) == home_is_writable
