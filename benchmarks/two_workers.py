@@ -19,6 +19,8 @@ from wr3l_service import Sender, Subscriber
 
 
 def rate(workers, image, count):
+    """Return the frames a second, and their mean compute time: it rises where the workers lose time to others."""
+
     def camera():
         with Sender([worker.input for worker in workers], timeout=60) as sender:
             for _ in range(count):
@@ -28,10 +30,11 @@ def rate(workers, image, count):
         subscriber.wait_ready()
         thread = threading.Thread(target=camera)
         thread.start()
-        arrivals = [(subscriber.recv(60).seq, time.monotonic()) for _ in range(count)]
+        arrivals = [(subscriber.recv(60).header, time.monotonic()) for _ in range(count)]
         thread.join()
-    assert [seq for seq, _ in arrivals] == list(range(count))
-    return (count - 1) / (arrivals[-1][1] - arrivals[0][1])
+    assert [header["seq"] for header, _ in arrivals] == list(range(count))
+    compute_ms = np.mean([header["latency_ms"]["compute"] for header, _ in arrivals])
+    return (count - 1) / (arrivals[-1][1] - arrivals[0][1]), compute_ms
 
 
 def main():
@@ -50,8 +53,9 @@ def main():
     with ExitStack() as stack:
         workers = [stack.enter_context(Service(*flags, "--cpu", core)).ready() for core in cores]
         rounds = [[rate(workers[:n], image, n * arguments.frames) for n in (1, 2)] for _ in range(arguments.rounds)]
-    one, two = np.median(rounds, axis=0)
+    (one, one_ms), (two, two_ms) = np.median(rounds, axis=0)
     print(f"one worker {one:.1f} frames a second, two workers {two:.1f}: {two / one:.2f} times as many")
+    print(f"compute time of a frame: {one_ms:.1f} ms and {two_ms:.1f} ms")
 
 
 if __name__ == "__main__":
