@@ -1,6 +1,5 @@
 """What all adapters share, seen through adapters of a user's own."""
 
-import itertools
 import json
 import re
 from pathlib import Path
@@ -144,7 +143,8 @@ def test_an_integer_keeps_to_its_steps():
     assert [width.spelled(text) for text in ("24", "0x20", "20", "1944", "2e1", "")] == ["24", "32", *[None] * 4]
 
 
-@pytest.mark.parametrize(("name", "padding"), itertools.product(("Mono8", "Mono12p", "RGB8"), (0, 5)))
+@pytest.mark.parametrize("padding", [0, 5])
+@pytest.mark.parametrize("name", ["Mono8", "Mono12p", "RGB8"])
 def test_padded_rows_and_trailing_chunks_are_left_out(name, padding):
     """No emulator pads its rows, or packs its pixels."""
     image = picture(0, (6, 8, 3) if name == "RGB8" else (6, 8))

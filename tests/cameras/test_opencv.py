@@ -1,9 +1,10 @@
 """The OpenCV adapter: streams from a local server, and a stand-in for a device, of which Linux has no emulator."""
 
 import http.server
+import itertools
 import threading
 import time
-from contextlib import suppress
+from contextlib import closing, suppress
 
 import cv2
 import numpy as np
@@ -60,22 +61,19 @@ def test_a_stream_reaches_a_subscriber_and_is_opened_again(line, stream):
 
 def test_frames_that_are_predicted_from_a_damaged_one_are_not_passed_on(tmp_path, stream):
     scene = cv2.GaussianBlur(np.random.default_rng(0).integers(0, 256, (240, 320, 3), np.uint8), (0, 0), 1)
-    writer = cv2.VideoWriter(str(path := tmp_path / "a.ts"), cv2.VideoWriter.fourcc(*"mp4v"), 25, (320, 240))
+    writer = cv2.VideoWriter(str(path := tmp_path / "a.ts"), cv2.VideoWriter.fourcc(*"mpg2"), 25, (320, 240))
     for index in range(60):
         writer.write(np.roll(scene, index, axis=0))
     writer.release()
     whole = {shot.image.tobytes() for shot in open_source(str(path)).shots()}
     data = path.read_bytes()
-    cut = len(data) // 2 // 188 * 188
+    cut = int(0.4 * len(data)) // 188 * 188
 
-    shots = []
     camera = open_source(stream(lambda: [data[:cut] + data[cut + 3 * 188 :]], "video/mp2t"))
-    for shot in camera.shots():
-        shots.append(shot)
-        if len(shots) == 55:
-            break
+    with closing(camera.shots()) as frames:
+        shots = list(itertools.islice(frames, 55))
     good = [shot.image.tobytes() in whole for shot in shots if not isinstance(shot, Spoiled)]
-    assert all(good) and 40 < len(good) < 54 and not isinstance(shots[-1], Spoiled)
+    assert all(good) and 30 < len(good) < 50 and not isinstance(shots[-1], Spoiled)
 
 
 def test_what_cannot_be_opened_or_set_is_one_line(stream):

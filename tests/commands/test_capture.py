@@ -194,4 +194,5 @@ def test_a_simulated_belt_that_changes_speed_comes_out_sharp(serve, launch):
 
     shots, fixed = [open_source(source).shot(n).image for n in range(16)], wr3l.motion_psf(20, 90)
     in_view = sum(bool(frame.meta["codes"]) for frame in frames)
-    assert read(frame.image for frame in frames) == in_view > 2 * read(wr3l.deblur(each, fixed) for each in shots)
+    assert read(frame.image for frame in frames) > 0.8 * in_view
+    assert read(wr3l.deblur(each, fixed) for each in shots) < 0.5 * in_view

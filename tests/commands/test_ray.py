@@ -2,6 +2,7 @@
 
 import os
 import re
+import secrets
 import signal
 import sys
 import tempfile
@@ -21,6 +22,7 @@ ADDRESS = "127.0.0.1:6379"
 def _private_network():
     with loopback_only(), pytest.MonkeyPatch.context() as patch:
         patch.setenv("RAY_USAGE_STATS_ENABLED", "0")
+        patch.setenv("RAY_AUTH_TOKEN", secrets.token_hex(32))
         yield
 
 

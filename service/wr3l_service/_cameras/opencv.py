@@ -16,6 +16,8 @@ _PATIENCE_MS = 5000
 _STALE_S = 1.0
 _LONGEST_GROUP = 300
 """Frames from one key frame to the next, at most. A stream that has none mends itself over about as many."""
+_DEEPEST_REORDERING = 4
+"""With B-frames, the decoder complains of a frame up to so many before it hands that one out."""
 
 _V4L2_DEVICES = Path("/sys/class/video4linux")
 _V4L2_MANUAL_EXPOSURE, _V4L2_EXPOSURE_UNIT_US = 1, 100
@@ -33,6 +35,7 @@ class OpenCV(Adapter):
     def __init__(self, serial: str) -> None:
         self._address = next((path for path, found in _devices() if found.serial == serial), serial)
         self._is_stream, self._grey, self._tainted = "://" in serial, False, 0
+        self._reorders = False
         self._is_v4l2 = sys.platform == "linux" and not self._is_stream
         self._open()
 
@@ -59,10 +62,13 @@ class OpenCV(Adapter):
         image, damage = next_frame(self._capture)
         if image is None:
             raise ConnectionError(damage or "it sends no more frames")
+        kind = self._capture.get(cv2.CAP_PROP_FRAME_TYPE) if self._is_stream else None
+        self._reorders |= kind == ord("B")
         if damage:
             self._tainted = _LONGEST_GROUP if self._is_stream else 0
             return Spoiled(damage)
-        if self._tainted and self._capture.get(cv2.CAP_PROP_FRAME_TYPE) != ord("I"):
+        just_after = self._reorders and self._tainted > _LONGEST_GROUP - _DEEPEST_REORDERING
+        if self._tainted and (kind != ord("I") or just_after):
             self._tainted -= 1
             return Spoiled("it is predicted from a damaged frame")
         self._tainted = 0

@@ -104,7 +104,7 @@ def command(
             belt_speed.wait(stop)
 
         patience = _DAY_S if timeout is None else min(timeout, _DAY_S)
-        sender = CameraSender(to, stream, timeout=patience, secret_key=secret_key, server_key=server_key)
+        sender = CameraSender(endpoints, stream, timeout=patience, secret_key=secret_key, server_key=server_key)
         with closing(Feed(camera, sender, to, stop, timeout)) as feed:
             feed.run(fps, count, loop, conveyor, form)
     summary, complete = feed.account()
