@@ -87,7 +87,7 @@ def test_a_large_frame_is_scaled_down_in_proportion(passing, camera):
     ramp = np.linspace(0, 65535, 2048).astype(np.uint16)
     camera(passing, "large", np.repeat(ramp[:, None], 2448, axis=1))
     shown = decoded(detail(passing, "large")["pictures"][1])
-    assert shown.shape == (857, 1024) and np.abs(shown - np.linspace(0, 255, 857)[:, None]).max() <= 3
+    assert shown.shape == (1024, 1224) and np.abs(shown - np.linspace(0, 255, 1024)[:, None]).max() <= 3
 
 
 def test_each_stream_shows_its_own_settings_and_region_and_a_reload_changes_them(serve, camera, tmp_path):

@@ -15,7 +15,7 @@ _INTERVAL_S = 0.5
 """The least time between two requests to a slot, however many people look."""
 
 _ABANDONED_AFTER_S = 2.0
-_LONGEST_SIDE = 1024
+_LONGEST_SIDE = 1280
 
 
 class Preview(NamedTuple):
@@ -80,8 +80,8 @@ def _data_url(picture: Image, header: Header) -> str:
 
     cv2.setNumThreads(0)
     rows, columns = header["shape"][:2]
-    scale = min(_LONGEST_SIDE / max(rows, columns), 1)
-    size = max(round(columns * scale), 1), max(round(rows * scale), 1)
+    shrink = math.ceil(max(rows, columns) / _LONGEST_SIDE)  # OpenCV is far quicker with a whole number
+    size = math.ceil(columns / shrink), math.ceil(rows / shrink)
     if picture.ndim == 3:  # without alpha, and with blue first. Colour that has no name is in OpenCV's order.
         red_first = (header.get("pixel_format") or "").startswith("RGB")
         picture = picture[..., 0] if picture.shape[2] < 3 else picture[..., 2::-1] if red_first else picture[..., :3]

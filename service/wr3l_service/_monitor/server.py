@@ -1,7 +1,9 @@
 """The monitor's HTTP routes."""
 
+import os
 import re
 import socket
+import sys
 from collections.abc import Callable, Mapping
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
@@ -40,7 +42,7 @@ def make_routes(watchdog: Watchdog, registry: CollectorRegistry, live: Live) -> 
         "/": lambda _: _page_file("index.html", "text/html"),
         "/_page.css": lambda _: _page_file("page.css", "text/css"),
         "/_page.js": lambda _: _page_file("page.js", "text/javascript"),
-        "/_live": lambda query: Response(HTTPStatus.OK, live.state(_numbers(query)), "application/json"),
+        "/_live": lambda query: _live_state(live, query),
         "/metrics": lambda _: Response(HTTPStatus.OK, generate_latest(registry), exposition),
         "/healthz": lambda _: _verdict(watchdog.healthy, "the worker is stuck"),
         "/readyz": lambda _: _verdict(watchdog.ready, "the worker is not ready"),
@@ -51,8 +53,11 @@ def _page_file(name: str, kind: str) -> Response:
     return Response(HTTPStatus.OK, (files(__package__) / "page" / name).read_bytes(), f"{kind}; charset=utf-8")
 
 
-def _numbers(query: str) -> set[int]:
-    return set(map(int, re.findall(r"\b[0-9]{1,3}\b", query)))
+def _live_state(live: Live, query: str) -> Response:
+    if sys.platform == "linux":  # where this lowers the request's thread alone, in favour of a camera on this core
+        os.nice(10)
+    in_view = set(map(int, re.findall(r"\b[0-9]{1,3}\b", query)))
+    return Response(HTTPStatus.OK, live.state(in_view), "application/json")
 
 
 def _verdict(good: bool, complaint: str) -> Response:
