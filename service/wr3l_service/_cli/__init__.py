@@ -9,7 +9,7 @@ import typer
 from .._errors import UserError
 from .._logging import log_to_stderr
 
-COMMANDS = ("demo", "serve", "capture", "cameras", "watch", "deblur", "calibrate", "keygen")
+COMMANDS = ("demo", "serve", "capture", "cameras", "watch", "deblur", "calibrate", "bench", "keygen")
 
 
 def main() -> NoReturn:

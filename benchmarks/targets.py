@@ -1,0 +1,117 @@
+"""The kernels' speed and memory targets, each a ratio within one run. Exits with 1 if one is missed.
+
+python benchmarks/targets.py [GROUP ...]
+"""
+
+import argparse
+import tracemalloc
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from _baseline import OpenCvBaseline
+from _scenes import frame, shake_psf
+from _timing import medians, print_table
+
+import wr3l
+
+HD = (1080, 1920)
+PROFILE = wr3l.profile_psf(np.linspace(1, 2, 27))
+
+
+class Result(NamedTuple):
+    case: str
+    ms: float | str
+    ratio: float
+    least: float = 0.0
+    most: float = np.inf
+
+
+def job(shape: tuple[int, int], psf: np.ndarray, dtype: type = np.uint8, **options: Any) -> Callable[[], np.ndarray]:
+    image = frame(shape, psf).astype(dtype) * dtype(np.iinfo(dtype).max // 255)
+    return partial(wr3l.Deblurrer(shape, dtype, psf, **options), image)
+
+
+def speed_up(shape: tuple[int, int], psf: np.ndarray, rounds: int, **options: Any) -> tuple[float, float]:
+    ours = job(shape, psf, **options)
+    ms = medians({"ours": ours, "theirs": partial(OpenCvBaseline(shape), *ours.args)}, rounds)
+    return ms["ours"], ms["theirs"] / ms["ours"]
+
+
+def box() -> Iterator[Result]:
+    for shape, rounds in (((256, 256), 200), (HD, 15), ((2048, 2448), 9)):
+        for name, angle in (("vertical", 90), ("horizontal", 0)):
+            case = f"box, {shape[1]}×{shape[0]}, {name}: speed over the baseline's"
+            yield Result(case, *speed_up(shape, wr3l.motion_psf(27, angle), rounds), least=3)
+
+
+def evenness() -> Iterator[Result]:
+    for name, angle in (("vertical", 90), ("horizontal", 0)):
+        usual = wr3l.motion_psf(27, angle)
+        jobs = {f"length {length}": job(HD, wr3l.motion_psf(length, angle)) for length in (27, 5, 27.5, 101)}
+        jobs |= {"uint16": job(HD, usual, np.uint16), "1913×1087, primes": job((1087, 1913), usual)}
+        jobs["6072×3416, ten times the pixels"] = job((3416, 6072), usual)
+        ms = medians(jobs, 15)
+        per_pixel = {case: ms[case] / run.args[0].size for case, run in jobs.items()}
+        for case in list(jobs)[1:]:
+            ratio = per_pixel[case] / per_pixel["length 27"]
+            yield Result(f"box, {name}, {case}: time a pixel over length 27's", ms[case], ratio, most=1.3)
+
+
+def paths() -> Iterator[Result]:
+    for name, psf in (("vertical", PROFILE.T), ("horizontal", PROFILE)):
+        yield Result(f"fourier1d, 27 taps, 1920×1080, {name}: speed over the baseline's", *speed_up(HD, psf, 15), 1)
+    ms, ratio = speed_up((480, 640), shake_psf(27), 41)
+    yield Result("fourier2d, 27×27, 640×480: time over the baseline's", ms, 1 / ratio, most=3)
+    for name, angle in (("vertical", 90), ("horizontal", 0)):
+        ms, ratio = speed_up((1024, 1280), wr3l.motion_psf(27, angle), 15, method="tv")
+        yield Result(f"tv, 1280×1024, {name}: time over the baseline's", ms, 1 / ratio, most=3)
+
+
+def threads() -> Iterator[Result]:
+    for name, psf, method in (
+        ("box, vertical", wr3l.motion_psf(27, 90), "wr3l"),
+        ("box, horizontal", wr3l.motion_psf(27), "wr3l"),
+        ("fourier1d", PROFILE, "wr3l"),
+        ("fourier2d", shake_psf(27), "wr3l"),
+        ("tv", wr3l.motion_psf(27), "tv"),
+    ):
+        jobs = {count: job(HD, psf, method=method, threads=count) for count in (1, 2)}
+        if not np.array_equal(jobs[1](), jobs[2]()):
+            raise SystemExit(f"{name}: two threads gave another picture")
+        ms = medians(jobs, 21)
+        yield Result(f"{name}, 1920×1080: speed of two threads over one's", ms[2], ms[1] / ms[2], least=1.6)
+
+
+def memory() -> Iterator[Result]:
+    wr3l.Deblurrer((64, 64), np.uint8, wr3l.motion_psf(27))  # loading the kernels is not the plan's memory
+    for shape in ((256, 256), HD, (3416, 6072)):
+        tracemalloc.start()
+        wr3l.Deblurrer(shape, np.uint8, wr3l.motion_psf(27))
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        yield Result(f"box plan, {shape[1]}×{shape[0]}: bytes a pixel", "", peak / np.prod(shape), most=16)
+
+
+def main() -> None:
+    groups = {group.__name__: group for group in (box, evenness, paths, threads, memory)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("groups", nargs="*", metavar="GROUP", help=", ".join(groups))
+    chosen = parser.parse_args().groups or list(groups)
+    if unknown := set(chosen) - set(groups):
+        parser.error(f"no such group: {', '.join(unknown)}")
+    verdicts = []
+
+    def rows() -> Iterator[tuple[object, ...]]:
+        for result in (result for name in chosen for result in groups[name]()):
+            verdicts.append(result.least <= result.ratio <= result.most)
+            target = f"≥ {result.least:g}" if result.least else f"≤ {result.most:g}"
+            yield result.case, result.ms, result.ratio, target + ("" if verdicts[-1] else " MISSED")
+
+    print_table(("Case", "ms", "Ratio", "Target"), rows())
+    raise SystemExit(not all(verdicts))
+
+
+if __name__ == "__main__":
+    main()
