@@ -33,7 +33,10 @@ def listed_endpoints(endpoints: str | Iterable[str]) -> list[str]:
     texts = [endpoints] if isinstance(endpoints, str) else list(endpoints)
     if not texts or not all(isinstance(text, str) for text in texts):
         raise UserError(f"endpoint must be one such as tcp://127.0.0.1:5555, or a list of them, not {endpoints!r}")
-    return list(dict.fromkeys(each for text in texts for each in re.split(r"\s*,\s*(?=\w+://)", text)))
+    commas = (
+        r"\s*,\s*(?=\w+://)" if text.startswith("ipc://") else r"\s*,\s*" for text in texts
+    )  # a path may hold one
+    return list(dict.fromkeys(each for parts in map(re.split, commas, texts) for each in parts))
 
 
 def connect(client: Socket, endpoints: list[str], secret_key: KeyFile | None, server_key: KeyFile | None) -> None:

@@ -70,8 +70,11 @@ def test_without_a_worker_both_time_out(nowhere):
 
 @pytest.mark.parametrize("client", [Sender, Subscriber])
 def test_a_bad_endpoint_or_name_is_refused_at_once(client, nowhere):
-    with pytest.raises(ValueError, match="an endpoint looks like"):
-        client("127.0.0.1:5555")
+    for endpoint in ("127.0.0.1:5555", [nowhere, "127.0.0.1:5555"], "tcp://127.0.0.1:1,127.0.0.1:2"):
+        with pytest.raises(ValueError, match="an endpoint looks like"):
+            client(endpoint)
+    with pytest.raises(ValueError, match="or a list of them"):
+        client([])
     with pytest.raises(ValueError, match="stream must be"):
         client(nowhere, "")
 

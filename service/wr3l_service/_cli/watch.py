@@ -58,7 +58,7 @@ def command(
 
             recorder = stack.enter_context(closing(open_recorder(save, fps, overwrite)))
         subscriber = Subscriber(
-            endpoint,
+            endpoints,
             stream,
             newest=newest,
             ordered=ordered,
