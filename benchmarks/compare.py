@@ -94,7 +94,7 @@ def main() -> None:
     best = {name: max(makers, key=quality) for name, makers in contestants().items()}
     psf = wr3l.motion_psf(27)
     image = frame(TIMED_SHAPE, psf)
-    ms = medians({name: partial(make(TIMED_SHAPE, psf), image) for name, make in best.items()}, 5)
+    ms = medians({name: partial(make(TIMED_SHAPE, psf), image) for name, make in best.items()}, 3)
     results = {name: (ms[name], quality(make)) for name, make in best.items()}
     blurred_db = quality(lambda shape, psf: lambda image: image)
     rows = [("Blurred input", blurred_db, ""), *((name, db, f"{ms:.1f}") for name, (ms, db) in results.items())]

@@ -2,8 +2,7 @@
 
 python benchmarks/fft_candidates.py
 
-The others get a periodic frame of a size that suits them. wr3l's time is that of its whole `wiener` method, so it
-includes extending the frame for the free boundary and checking it for NaN.
+The frame is periodic. wr3l's time is that of its whole `wiener` method, so it includes the check for NaN.
 """
 
 from collections.abc import Callable
@@ -41,7 +40,9 @@ def candidates(image: np.ndarray, axes: tuple[int, ...], psf: np.ndarray) -> dic
         return cv2.transpose(packed, out) if axes == (0,) else packed
 
     return {
-        "wr3l": partial(wr3l.Deblurrer(image.shape, image.dtype, psf, method="wiener"), image, out),
+        "wr3l": partial(
+            wr3l.Deblurrer(image.shape, image.dtype, psf, method="wiener", boundary="periodic"), image, out
+        ),
         "SciPy": partial(with_numpy_api, scipy.fft),
         "numpy": partial(with_numpy_api, np.fft),
         "ducc0": with_ducc0,

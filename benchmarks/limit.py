@@ -51,11 +51,11 @@ def main() -> None:
 
     psf = wr3l.motion_psf(LENGTH)
     image = frame(SHAPE, psf)
-    plan, idle = (wr3l.Deblurrer(SHAPE, np.uint8, psf, method=method) for method in ("wr3l", "rl"))
+    plan, idle = wr3l.Deblurrer(SHAPE, np.uint8, psf), wr3l.Deblurrer(SHAPE, np.uint8, psf, method="rl", iterations=0)
     out = np.empty_like(image)
     jobs = {
         "peak": partial(Kernel(peak).bind(Workspace().take("vectors", CHAINS + 1)), *NO_FRAME, PEAK_ROUNDS),
-        "pixels": partial(idle, image, out, iterations=0),
+        "pixels": partial(idle, image, out),
         "start": partial(plan, image, out, iterations=0),
         "all": partial(plan, image, out),
     }

@@ -2,12 +2,12 @@
 
 from bisect import bisect_left
 from functools import cached_property, lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._psf import Psf, normalised
+from ._psf import MAX_PSF_SIZE, Psf, normalised
 
 _SMOOTH: list[int] = sorted(
     2**a * 3**b * 5**c for a in range(26) for b in range(17) for c in range(12) if 2**a * 3**b * 5**c <= 2**25
@@ -32,7 +32,8 @@ class Blur:
     def __init__(self, psf: ArrayLike) -> None:
         self.psf = np.array(psf) if isinstance(psf, np.ndarray) else normalised(psf)
         """The PSF as it was given."""
-        taps = _centred(normalised(self.psf))
+        is_box = _is_plain_box(self.psf)
+        taps = self.psf if is_box else _centred(normalised(self.psf))
         if 1 in taps.shape:
             self.transposed = taps.shape[1] > 1
             shares = (1.0, 0.0)
@@ -45,7 +46,9 @@ class Blur:
         self.reach = (self.taps.shape[0] // 2, self.taps.shape[1] // 2)
         self.shares = shares
         """How much of the blur runs along the lines, and how much across them."""
-        self.path = "fourier2d" if self.reach[1] else "box" if _is_box(self.taps[:, 0]) else "fourier1d"
+        self.path = (
+            "fourier2d" if self.reach[1] else "box" if is_box or _is_box(self.taps[:, 0].tolist()) else "fourier1d"
+        )
 
     @cached_property
     def is_streak(self) -> bool:
@@ -97,10 +100,18 @@ def _variance(weights: NDArray[np.float64]) -> float:
     return float(weights @ (places - weights @ places) ** 2)
 
 
-def _is_box(taps: NDArray[np.float64]) -> bool:
+def _is_box(taps: list[float]) -> bool:
     """Whether the taps are even, but for a first and a last one that may be lighter."""
-    if taps.size == 1:
-        return True
-    inner = taps[1:-1]
-    high = inner.max()
-    return bool(inner.min() >= high * (1 - 1e-6) > 0 and max(taps[0], taps[-1]) <= high * (1 + 1e-6))
+    inner = taps[1:-1] or taps
+    return min(inner) >= max(taps) * (1 - 1e-6) > 0
+
+
+def _is_plain_box(psf: NDArray[Any]) -> bool:
+    """Whether `psf` is what `motion_psf` gives along an axis, and needs no tidying.
+
+    A belt may bring a new one with every frame, and a few calls into numpy would cost a tenth of a small frame.
+    """
+    if psf.dtype != np.float64 or psf.ndim != 2 or 1 not in psf.shape or psf.size % 2 == 0 or psf.size > MAX_PSF_SIZE:
+        return False
+    taps = psf.ravel().tolist()
+    return abs(sum(taps) - 1) < 1e-12 and min(taps) > _NEGLIGIBLE and _is_box(taps)

@@ -215,3 +215,12 @@ def test_a_bad_argument_is_named(arguments, error, words):
 def test_a_frame_that_does_not_match_its_plan_is_refused(arguments, error, words):
     with pytest.raises(error, match=words):
         wr3l.Deblurrer(IMAGE.shape, np.uint8, BOX)(**{"image": IMAGE} | arguments)
+
+
+def test_each_new_length_gives_the_picture_of_a_new_plan():
+    image = IMAGE.copy()
+    image[30, 40] += 70  # a spike for some of these lengths, and not for others
+    plan = wr3l.Deblurrer(image.shape, np.uint8, BOX)
+    for psf in [*map(wr3l.motion_psf, (8.2, 7.1, 3, 1.2, 30, 9, 29.5)), np.arange(9)[None], np.arange(9, 0, -1)[None]]:
+        plan.set_psf(psf)
+        assert np.array_equal(plan(image), wr3l.deblur(image, psf))

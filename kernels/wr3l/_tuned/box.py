@@ -3,13 +3,12 @@
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-from .._psf import Psf
-from .compiler import Struct, routine
-from .lanes import sqrt
+from .compiler import routine
+from .lanes import any_lane, sqrt
 from .lines import fill
 from .machine import LANES
 from .rrrl import Diffusion, Rrrl, updated, weights
-from .staging import Array, Index, Number, Value, Variable, either, loop, minimum, select, value
+from .staging import Array, Index, Number, Value, Variable, either, loop, maximum, minimum, select, value
 
 _RESTART = 1024  # float32 sums drift, the more so after a very bright pixel, so they start afresh this often
 
@@ -17,22 +16,21 @@ _RESTART = 1024  # float32 sums drift, the more so after a very bright pixel, so
 class Box(NamedTuple):
     """Even taps, of which the first and the last may be lighter."""
 
-    span: Struct
+    span: Value
     """The distance from the first tap to the last."""
-    tap: Struct
-    has_light_ends: Struct
-    first_lack: Struct
+    tap: Value
+    has_light_ends: Value
+    first_lack: Value
     """What the first tap lacks, as a share of a whole one."""
-    last_lack: Struct
+    last_lack: Value
 
     def reflected(self) -> "Box":
         return self._replace(first_lack=self.last_lack, last_lack=self.first_lack)
 
 
-def plan_box(taps: Psf) -> Box:
-    tap = float(taps.max())
-    lacks = 1 - float(taps[0]) / tap, 1 - float(taps[-1]) / tap
-    return Box(len(taps) - 1, tap, max(lacks) > 1e-6, *lacks)
+def box_of(taps: Array) -> Box:
+    first, last = (1.0 - taps[end] / taps[1] for end in (0, taps.shape[0] - 1))
+    return Box(taps.shape[0] - 1, taps[1], any_lane(maximum(first, last) > 1e-6), first, last)
 
 
 class _Window:

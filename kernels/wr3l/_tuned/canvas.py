@@ -183,7 +183,7 @@ def _wiener(c: Canvas, group: Value) -> Pair:
 
 
 def _read(c: Canvas, source: Array) -> None:
-    length, mending = c.layout.length, c.mending
+    length, mending, limit = c.layout.length, c.mending, c.mending.limit[0]
     for k in loop(*c.band()):
         start = k * LANES - c.first_line
         c.has_glints[k] = 0
@@ -203,7 +203,9 @@ def _read(c: Canvas, source: Array) -> None:
             left, x, right = (c.x.row(clip(k + j, 0, c.x.shape[0] - 1)).skip(c.margin) for j in (-1, 0, 1))
             for i in loop(0, length):
                 back, on = (clip(i + sign * mending.step_along, 0, length - 1) for sign in (-1, 1))
-                f[i] = despiked(shifted(left[back], x[back], LANES - 1), x[i], shifted(x[on], right[on], 1), mending)
+                f[i] = despiked(
+                    shifted(left[back], x[back], LANES - 1), x[i], shifted(x[on], right[on], 1), limit, mending.white
+                )
         lines.extend(c.f.row(k), c.margin, length, c.ramp_along)
 
 

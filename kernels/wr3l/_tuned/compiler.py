@@ -51,7 +51,7 @@ class Kernel:
         block = np.empty(_BLOCK_BYTES, np.uint8)
         self._save(block, plan)
         task = functools.partial(self.compiled, block)
-        task.__dict__["plan"] = plan  # the block points into its arrays
+        vars(task)["plan"] = plan  # the block points into its arrays
         return task
 
     def _compile(self, plan_type: Any) -> None:

@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._blur import Blur
-from .._methods import Lucy, Recipe, Splitting
+from .._methods import Lucy, Recipe
 from .._options import Options
 from .pixels import Layout
-from .planes import plan_planes
-from .stream import MOST_DIRECT_TAPS, plan_stream
+from .plane_planner import plan_planes
+from .stream_planner import StreamPlanner, can_stream
 from .team import Team
 from .workspace import Workspace
 
@@ -23,23 +23,23 @@ class Engine:
     def __init__(
         self, shape: tuple[int, ...], dtype: np.dtype[Any], white: float, options: Options, method: Recipe
     ) -> None:
-        self._shape, self._dtype, self._white, self._options, self._method = shape, dtype, white, options, method
-        self._team = Team(options.threads)
+        highest = min(white, float(np.iinfo(dtype).max)) if dtype.kind == "u" else 0.0
+        pedestal = method.refine.pedestal if isinstance(method.refine, Lucy) else 0.0
+        rest = dtype.itemsize, white, highest, options.gamma, pedestal
+        self._layouts = Layout(shape[0], shape[1], False, *rest), Layout(shape[1], shape[0], True, *rest)
+        self._method, self._team = method, Team(options.threads)
+        self._stream: StreamPlanner | None = None
         self.workspace = Workspace()
 
     def set_blur(self, blur: Blur) -> None:
         """Plan for `blur`. Its kernels are compiled, and its transform is ready, on return."""
-        method, dtype = self._method, self._dtype
-        length, lines = self._shape[:: -1 if blur.transposed else 1]
-        highest = min(self._white, float(np.iinfo(dtype).max)) if dtype.kind == "u" else 0.0
-        pedestal = method.refine.pedestal if isinstance(method.refine, Lucy) else 0.0
-        layout = Layout(
-            length, lines, blur.transposed, dtype.itemsize, self._white, highest, self._options.gamma, pedestal
-        )
-        is_short = blur.path == "fourier1d" and len(blur.taps) <= MOST_DIRECT_TAPS
-        streams = blur.path == "box" or is_short or (blur.path == "fourier1d" and method.refine is None)
-        plan = plan_stream if streams and not isinstance(method.refine, Splitting) else plan_planes
-        self._tasks = plan(layout, blur, method, self._team, self.workspace)
+        layout = self._layouts[blur.transposed]
+        if not can_stream(blur, self._method):
+            self._stream, self._tasks = None, plan_planes(layout, blur, self._method, self._team, self.workspace)
+            return
+        if self._stream is None or self._stream.layout is not layout:
+            self._stream = StreamPlanner(layout, self._method, self._team, self.workspace)
+        self._tasks = self._stream.plan(blur)
 
     def run(self, plane: NDArray[Any], out: NDArray[Any], iterations: int) -> None:
         self._team.run(self._tasks, plane.ravel().view(_BYTE), out.ravel().view(_BYTE), iterations)

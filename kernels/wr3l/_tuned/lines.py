@@ -51,7 +51,7 @@ def mend_and_copy(
         steepest.set(maximum(abs(u[i] - before.swap(u[i])), steepest.get()))
         f[i] = maximum(u[i], floor) * scale
     found[0] = 0
-    with when(c.along_lines & any_lane(steepest.get() > c.limit)):
+    with when(c.along_lines & any_lane(steepest.get() > c.limit[0])):
         mend_strip(u, length, c, glints, found, scratch)
         for i in loop(0, length):
             f[i] = maximum(u[i], floor) * scale

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from .._blur import Blur
 from .._methods import Recipe
 from .compiler import Struct, routine
@@ -13,7 +15,7 @@ class Mending(NamedTuple):
     """What counts as impossible in a blurred frame."""
 
     limit: Struct
-    """The steepest step that a scene between black and white can blur into."""
+    """The steepest step that a scene between black and white can blur into, as an array of one float."""
     step_along: Struct
     along_lines: Struct
     """Whether that step stays within a line, so that a strip can be mended alone."""
@@ -24,25 +26,29 @@ class Mending(NamedTuple):
 
 
 def plan_mending(blur: Blur, method: Recipe, pedestal: float) -> Mending:
+    limit = np.array([steepest_step(blur, method)], np.float32)
     if method.mending_slack is None:
-        return Mending(0.0, 0, False, False, False, 0, 0.0)
-    along, across, slope = blur.gentlest
-    limit = 255 * slope + method.mending_slack
+        return Mending(limit, 0, False, False, False, 0, 0.0)
+    along, across, _ = blur.gentlest
     return Mending(limit, along, across == 0, across == 1, blur.is_streak, blur.reach[0], 255 + pedestal)
 
 
-def despiked(before: Value, f: Value, after: Value, c: Mending) -> Value:
+def steepest_step(blur: Blur, method: Recipe) -> float:
+    return 0.0 if method.mending_slack is None else 255 * blur.gentlest.slope + method.mending_slack
+
+
+def despiked(before: Value, f: Value, after: Value, limit: Value, white: Value) -> Value:
     high = maximum(before, after)
-    excess = select(high > c.white + 0.5, 0.0, f - clip(f, minimum(before, after), high))
-    return f - excess * clip(abs(excess) * (1.0 / c.limit) - 1.0, 0.0, 1.0)
+    excess = select(high > white + 0.5, 0.0, f - clip(f, minimum(before, after), high))
+    return f - excess * clip(abs(excess) * (1.0 / limit) - 1.0, 0.0, 1.0)
 
 
 @routine
 def mend_strip(f: Array, length: Value, c: Mending, glints: Array, found: Array, scratch: Array) -> None:
     """Mend `f` in place. If it had glints, set `found[0]` and mark them in `glints`."""
-    before, brightest = Variable(f[0]), Variable(0.0)
+    before, brightest, limit = Variable(f[0]), Variable(0.0), c.limit[0]
     for i in loop(0, length):
-        mended = despiked(before.swap(f[i]), f[i], f[minimum(i + 1, length - 1)], c)
+        mended = despiked(before.swap(f[i]), f[i], f[minimum(i + 1, length - 1)], limit, c.white)
         f[i] = mended
         brightest.set(maximum(mended, brightest.get()))
     with when(c.bridges & any_lane(brightest.get() > c.white - 0.5)):
@@ -63,7 +69,7 @@ def _bridge(f: Array, length: Value, c: Mending, marks: Array, ends: Array) -> N
     def looks(i: Value) -> tuple[Value, Value, Value]:
         """Whether a pixel is clipped, rises steeply from the one before, and falls steeply to the next."""
         before, after = f[maximum(i - 1, 0)], f[minimum(i + 1, last)]
-        return abs(f[i] - c.white) < 0.5, f[i] - before > c.limit, f[i] - after > c.limit
+        return abs(f[i] - c.white) < 0.5, f[i] - before > c.limit[0], f[i] - after > c.limit[0]
 
     tail = Variable(0.0)
     for i in loop(0, length):

@@ -14,7 +14,7 @@ from .compiler import Struct, routine
 from .lanes import at_least, keep_last, lane_numbers, log, preceded, reciprocal, rsqrt, shifted, sqrt
 from .lines import NO_FLOOR
 from .machine import LANES
-from .staging import Array, Index, Value, Variable, clip, either, loop, maximum, minimum, select
+from .staging import Array, Index, Value, Variable, clip, either, loop, maximum, minimum, select, value
 
 
 class Rrrl(NamedTuple):
@@ -27,34 +27,36 @@ class Rrrl(NamedTuple):
     data_floor: Struct
     first_floor: Struct
     floor: Struct
-    robustness: Struct
+    robust: Struct
     exact: Struct
     """Without a pedestal f/s spans decades, and takes the true logarithm and true divisions."""
 
 
 def plan_rrrl(c: Lucy | None) -> Rrrl:
     if c is None:  # the Wiener filter alone has no floor
-        return Rrrl(0.0, 0.0, 0.0, 0.0, NO_FLOOR, NO_FLOOR, NO_FLOOR, 0.0, True)
-    scale, weight_eps = (math.sqrt(0.5), 2 * c.weight_eps) if c.robust else (1.0, 1.0)
+        return Rrrl(0.0, 0.0, 0.0, 0.0, NO_FLOOR, NO_FLOOR, NO_FLOOR, False, True)
+    scale = math.sqrt(0.5) if c.robust else 1.0
     return Rrrl(
         c.alpha * scale,
         c.damping * scale,
-        weight_eps,
+        2 * c.weight_eps,
         4 * c.edge_eps,
         FLOOR,
         max(c.floor, FLOOR),
         c.floor,
-        float(c.robust),
+        c.robust,
         not c.pedestal,
     )
 
 
-def weights(f: Value, s: Value, c: Rrrl, exact: bool) -> tuple[Value, Value]:
+def weights(f: Value, s: Value, c: Rrrl, exact: bool, robust: bool = True) -> tuple[Value, Value]:
     """W · (f − s)/s, and W."""
     s = at_least(s, c.floor)  # beside a pixel far above white, rounding can take it below 0
     residual = f - s
     relative = residual * reciprocal(s, exact)
-    twice_r = 2.0 * c.robustness * maximum(f * log(f / s) - residual, 0.0) if exact else residual * relative
+    if not robust:
+        return relative, value(1.0)
+    twice_r = 2.0 * maximum(f * log(f / s) - residual, 0.0) if exact else residual * relative
     w = rsqrt(twice_r + c.weight_eps, exact)
     return w * relative, w
 
@@ -140,8 +142,9 @@ def repeat_edge(u: Array, beyond: Array, count: Value, lines: Value) -> None:
 def weigh(f: Array, s: Array, w: Array, count: Value, seen: Value, c: Rrrl) -> None:
     """Turn `s` into W · (f − s)/s and fill `w` with W; both are 0 in lanes that are not `seen`."""
     for exact in either(c.exact):
-        for i in loop(0, count):
-            s[i], w[i] = (select(seen, x, 0.0) for x in weights(f[i], s[i], c, exact))
+        for robust in either(c.robust):
+            for i in loop(0, count):
+                s[i], w[i] = (select(seen, x, 0.0) for x in weights(f[i], s[i], c, exact, robust))
 
 
 @routine

@@ -8,50 +8,49 @@ exist, in a ring. A thread takes a band of strips, and computes a rim of its nei
 
 from typing import NamedTuple
 
-import numpy as np
-
-from .._blur import Blur, canvas_size, ramp
-from .._methods import Recipe, Splitting, Wiener
 from . import lines
-from .box import Box, box_convolve, box_iteration, plan_box
+from .box import Box, box_convolve, box_iteration, box_of
 from .butterflies import Pair, pair
-from .compiler import Kernel, Struct, Task, routine
-from .fft import Fft, filter_lines, forward, plan_fft, scratch_size
+from .compiler import Kernel, Struct, routine
+from .fft import Fft, filter_lines, forward
 from .lanes import lane_numbers
 from .machine import LANES
-from .mending import Mending, paint_glints, plan_mending
+from .mending import Mending, paint_glints
 from .pixels import Layout, read_strip, write_strip
-from .rrrl import Rrrl, plan_rrrl, prime, repeat_edge, update, weigh
+from .rrrl import Rrrl, prime, repeat_edge, update, weigh
 from .staging import Array, Value, Variable, clip, either, loop, maximum, minimum, repeat_while, select, when
-from .team import Band, Team, each_band
-from .wiener import roughness, wiener_gain, wrapped
-from .workspace import NO_FRAME, Workspace, staggered
+from .team import Band, each_band
+from .wiener import wiener_gain, wrapped
 
-MOST_DIRECT_TAPS = 95
-"""Up to here, direct sums beat the 2D FFT of `planes`."""
-
-_FEWEST_PAIRS = 2  # in a band; fewer are not worth their rim
+FEWEST_PAIRS = 2
+"""In a thread's band; fewer are not worth their rim."""
 
 
-class _Plan(NamedTuple):
+class Plan(NamedTuple):
+    """It holds for every blur of one reach and path: another changes only `taps`, `mending.limit` and `gain`."""
+
     layout: Layout
     periodic: Struct
     reach: Struct
     ramp: Struct
-    mending: Mending
     filters: Struct
     fft: Fft
     penalty: Struct
     wiener_scale: Struct
     gain: Struct
-    is_box: Struct
-    box: Box
-    taps: Struct
-    """The PSF reflected, and as it is."""
     rrrl: Rrrl
+    mending: Mending
+    is_box: Struct
+    taps: Struct
+
+    @property
+    def box(self) -> Box:
+        return box_of(self.taps.row(1))
 
 
-class _Buffers(NamedTuple):
+class Buffers(NamedTuple):
+    """One thread's own."""
+
     u: Struct
     """The ring of strips. The frame begins at the place `reach`."""
     f: Struct
@@ -63,68 +62,20 @@ class _Buffers(NamedTuple):
     fft_scratch: Struct
 
 
-def plan_stream(layout: Layout, blur: Blur, method: Recipe, team: Team, space: Workspace) -> list[Task]:
-    """Return each thread's task, for Wiener and Richardson-Lucy along an axis."""
-    assert not isinstance(method.refine, Splitting)
-    wiener = method.start or Wiener(0.0)
-    length, reach, taps = layout.length, blur.reach[0], blur.taps[:, 0]
-    size = length if method.periodic else canvas_size(length, reach)
-    box = plan_box(taps)
-    plan = _Plan(
-        layout,
-        method.periodic,
-        reach,
-        ramp(size - length).astype(np.float32),
-        plan_mending(blur, method, layout.pedestal),
-        method.start is not None,
-        plan_fft(size)[0],
-        wiener.k * roughness(size, wiener.power),
-        wiener.scale / size,
-        space.take("gain", 2, size, dtype=np.float32),
-        blur.path == "box",
-        box,
-        lines.both_ways(taps),
-        plan_rrrl(method.refine),
-    )
-
-    strips = -(-layout.lines // LANES)
-    threads = max(1, min(team.size, strips // (2 * _FEWEST_PAIRS)))
-    slots = min(method.iterations + 3, strips + 2) // 2 * 2
-    row = staggered(max(size, length + 2 * reach + lines.DIRECT_BLOCK))
-    spare = staggered(length + 4 * reach + 2 * lines.DIRECT_BLOCK)
-    buffers = [
-        _Buffers(
-            space.take(("u", part), slots, row),
-            space.take(("f", part), slots, staggered(length)),
-            space.take(("glints", part), slots, length * (method.mending_slack is not None)),
-            space.take(("has glints", part), slots, dtype=np.int64),
-            space.take(("carries", part), method.iterations, 2 * (length + 2 * reach + 1), dtype=np.float32),
-            space.take(("weights", part), 2 * box.span),
-            space.take(("scratch", part), 4, spare),
-            space.take(("fft", part), 2, scratch_size(size)),
-        )
-        for part in range(threads)
-    ]
-    bands = team.divide(-(-strips // 2), threads)
-    tasks = [stream.bind(plan, own, bands, part) for part, own in enumerate(buffers)]
-    tasks[0](*NO_FRAME, 0)
-    return tasks
-
-
 @Kernel
 def stream(
-    plan: _Plan, buffers: _Buffers, bands: Array, part: Value, source: Array, target: Array, iterations: Value
+    plan: Plan, buffers: Buffers, bands: Array, part: Value, source: Array, target: Array, iterations: Value
 ) -> None:
     """Deblur a thread's share of `source` into `target`; if it is empty, transform the PSF."""
     for is_frame in either(source.shape[0] > 0):
         if is_frame:
-            for band in each_band(bands, part, _FEWEST_PAIRS):
+            for band in each_band(bands, part, FEWEST_PAIRS):
                 _wavefront(plan, buffers, band, source, target, iterations)
         else:
             _transform_psf(plan, pair(buffers.u), pair(buffers.fft_scratch))
 
 
-def _transform_psf(plan: _Plan, z: Pair, scratch: Pair) -> None:
+def _transform_psf(plan: Plan, z: Pair, scratch: Pair) -> None:
     size, count = plan.fft.size, plan.taps.shape[1]
     for part in z:
         lines.fill(part, 0, size, 0.0)
@@ -136,7 +87,7 @@ def _transform_psf(plan: _Plan, z: Pair, scratch: Pair) -> None:
         pair(plan.gain).put(i, wiener_gain(z.at(i), plan.penalty[i], plan.wiener_scale))
 
 
-def _wavefront(plan: _Plan, buffers: _Buffers, band: Band, source: Array, target: Array, iterations: Value) -> None:
+def _wavefront(plan: Plan, buffers: Buffers, band: Band, source: Array, target: Array, iterations: Value) -> None:
     """Deblur a band of pairs. Strips keep their partner in the FFT, so that the bits do not depend on the bands."""
     layout = plan.layout
     slots: Value = buffers.u.shape[0]
@@ -176,7 +127,7 @@ def _wavefront(plan: _Plan, buffers: _Buffers, band: Band, source: Array, target
 
 @routine
 def _start_pair(
-    plan: _Plan, buffers: _Buffers, source: Array, k: Value, slot: Value, origin: Value, count: Value
+    plan: Plan, buffers: Buffers, source: Array, k: Value, slot: Value, origin: Value, count: Value
 ) -> None:
     """Read two strips, and make their first estimate."""
     length = plan.layout.length
@@ -208,14 +159,14 @@ def _start_pair(
         lines.copy(part, part, count, plan.rrrl.first_floor)
 
 
-def _is_fused(plan: _Plan) -> Value:
+def _is_fused(plan: Plan) -> Value:
     """Whether `box_iteration` serves. The periodic boundary has no pedestal, so it is always exact."""
     fused: Value = plan.is_box & ~plan.rrrl.exact
     return fused
 
 
 def _iterate(
-    plan: _Plan, buffers: _Buffers, slot: Value, following: Array, carry: Array, origin: Value, count: Value
+    plan: Plan, buffers: Buffers, slot: Value, following: Array, carry: Array, origin: Value, count: Value
 ) -> None:
     u, f, length = buffers.u.row(slot), buffers.f.row(slot), plan.layout.length
     for fused in either(_is_fused(plan)):
@@ -238,7 +189,7 @@ def _iterate(
         update(u.skip(origin), following, *spread, carry, count, plan.rrrl)
 
 
-def _convolve(plan: _Plan, x: Array, out: Array, count: Value, adjoint: bool) -> None:
+def _convolve(plan: Plan, x: Array, out: Array, count: Value, adjoint: bool) -> None:
     for is_box in either(plan.is_box):
         if is_box:
             box_convolve(x, plan.box.reflected() if adjoint else plan.box, out, count)
@@ -246,7 +197,7 @@ def _convolve(plan: _Plan, x: Array, out: Array, count: Value, adjoint: bool) ->
             lines.direct_convolve(x, plan.taps.row(int(adjoint)), out, count)
 
 
-def _finish(plan: _Plan, buffers: _Buffers, slot: Value, k: Value, target: Array) -> None:
+def _finish(plan: Plan, buffers: Buffers, slot: Value, k: Value, target: Array) -> None:
     u = buffers.u.row(slot).skip(plan.reach)
     with when(buffers.has_glints[slot] > 0):
         paint_glints(u, plan.layout.length, plan.mending, buffers.glints.row(slot))

@@ -17,10 +17,7 @@ class Workspace:
 
     def __init__(self) -> None:
         self._buffers: dict[object, NDArray[np.uint8]] = {}
-
-    @property
-    def nbytes(self) -> int:
-        return sum(buffer.nbytes for buffer in self._buffers.values())
+        self.nbytes = 0
 
     def take(self, name: object, *shape: int, dtype: DTypeLike = VECTOR) -> NDArray[Any]:
         """Return the buffer `name` in this shape, holding whatever it held."""
@@ -29,6 +26,7 @@ class Workspace:
         if buffer is None or buffer.size < size:
             room = size if buffer is None else size + size // 8  # a blur that grows once will grow again
             raw = np.full(room + 64, 0, np.uint8)  # written now, so that no frame waits for its pages
+            self.nbytes += room - (0 if buffer is None else buffer.size)
             buffer = self._buffers[name] = raw[-raw.ctypes.data % 64 :][:room]
         return np.ndarray(shape, dtype, buffer)
 

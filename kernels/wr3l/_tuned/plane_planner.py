@@ -1,4 +1,4 @@
-"""The plan for whatever cannot stream: blur in two dimensions, long profiles, and the splitting methods.
+"""Plans whatever cannot stream: blur in two dimensions, long profiles, and the splitting methods.
 
 The whole canvas is in memory. Threads share each sweep over it, and meet at barriers inside the kernel.
 """
