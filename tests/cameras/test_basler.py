@@ -116,9 +116,8 @@ def test_calibrate_takes_its_frames(tmp_path):
 def test_cameras_and_their_features_are_listed():
     listed = [json.loads(each) for each in run("cameras", "basler", "--json").stdout.splitlines()]
     assert listed == [{"source": f"basler:0815-000{n}", "vendor": "Basler", "model": "Emulation"} for n in (0, 1)]
-    assert "Width 1024 from 1 to 4096" in [
-        " ".join(x.split()) for x in run("cameras", "--features", FIRST).stdout.split("\n")
-    ]
+    features = run("cameras", "--features", FIRST, "--set", "Width=96").stdout.splitlines()
+    assert {"Width 96 from 1 to 4096", "OffsetX 0 from 0 to 4000"} <= {" ".join(each.split()) for each in features}
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from .._errors import UserError
 from .._wire import WireError, checked_stream
 
 
@@ -22,6 +23,15 @@ def stream_name(name: str | None) -> str | None:
         return None if name is None else checked_stream(name)
     except WireError as error:
         raise typer.BadParameter(str(error)) from None
+
+
+def feature_pairs(texts: list[str] | None) -> tuple[tuple[str, str], ...]:
+    """Return the name and the value of each `--set`."""
+    pairs = tuple((name.strip(), value.strip()) for name, _, value in (text.partition("=") for text in texts or ()))
+    for name, _ in pairs:
+        if not (name.isascii() and name.isidentifier()):
+            raise UserError(f"--set takes NAME=VALUE, such as ExposureTime=2000, and {name!r} is no name")
+    return pairs
 
 
 SecretKey = Annotated[

@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from .._errors import UserError
+from ._options import feature_pairs
 from ._output import print_line
 
 log = logging.getLogger(__name__)
@@ -20,6 +21,9 @@ def command(
     features: Annotated[
         str | None, typer.Option(metavar="SOURCE", help="List this camera's features, with values and ranges.")
     ] = None,
+    settings: Annotated[
+        list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Set a feature of that camera first.")
+    ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print each line as a JSON object.")] = False,
 ) -> None:
     """List the cameras that are plugged in, each with its SOURCE for capture.
@@ -28,7 +32,9 @@ def command(
     """
     if features is not None and names:
         raise UserError("--features lists one camera; leave the adapters out")
-    rows = _cameras(names or []) if features is None else _features(features)
+    if settings and features is None:
+        raise UserError("--set needs --features SOURCE, to name the camera")
+    rows = _cameras(names or []) if features is None else _features(features, feature_pairs(settings))
     widths = [min(max(len(text or "") for text in column), 40) for column in zip(*map(dict.values, rows), strict=True)]
     for row in rows:
         cells = ((text or "").ljust(width) for text, width in zip(row.values(), widths, strict=True))
@@ -58,12 +64,12 @@ def _cameras(names: list[str]) -> list[dict[str, str | None]]:
     return rows
 
 
-def _features(source: str) -> list[dict[str, str | None]]:
-    from .._cameras import open_source
+def _features(source: str, settings: tuple[tuple[str, str], ...]) -> list[dict[str, str | None]]:
+    from .._cameras import Setup, open_source
     from .._cameras.genicam import GenICam
     from .._cameras.live import Live, cause
 
-    with closing(open_source(source)) as camera:
+    with closing(open_source(source, Setup(settings))) as camera:
         if not (isinstance(camera, Live) and isinstance(camera.adapter, GenICam)):
             raise UserError("only the cameras of basler, gentl and aravis can list their features")
         try:

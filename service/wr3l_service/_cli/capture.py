@@ -10,7 +10,7 @@ import typer
 from .._errors import UserError
 from .._stop import Stop
 from .._wire import DEFAULT_STREAM, WireError, checked_format
-from ._options import SecretKey, ServerKey, finite, stream_name
+from ._options import SecretKey, ServerKey, feature_pairs, finite, stream_name
 
 log = logging.getLogger(__name__)
 
@@ -88,7 +88,7 @@ def command(
     if pixels_per_mm is not None and pixels_per_mm <= 0:
         raise UserError(f"--pixels-per-mm must be above 0, not {pixels_per_mm:g}")
     belt_speed = None if speed is None else Tachometer(0) if speed == "-" else finite_speed(speed)
-    pairs = tuple(map(_feature, features or ()))
+    pairs = feature_pairs(features)
     setup = Setup(pairs, pixel_format, _region(region), exposure_ms, gain, trigger, fps, bool(pixels_per_mm))
 
     with closing(open_source(source, setup)) as camera:
@@ -111,13 +111,6 @@ def command(
     if not (stop or complete):
         raise UserError(summary)
     log.info("%s", summary)
-
-
-def _feature(text: str) -> tuple[str, str]:
-    name, _, value = text.partition("=")
-    if not (name.isascii() and name.strip().isidentifier()):
-        raise UserError(f"--set takes NAME=VALUE, such as ExposureTime=2000, not {text!r}")
-    return name.strip(), value.strip()
 
 
 def _region(text: str | None) -> tuple[int, ...] | None:
