@@ -1,5 +1,6 @@
 """`Deblurrer` and `deblur` as a caller meets them."""
 
+import multiprocessing
 import pickle
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
@@ -129,6 +130,19 @@ def test_a_plan_pickles_with_its_options_and_its_current_psf():
     plan.set_psf(psf)
     psf[:] = 1
     assert np.array_equal(pickle.loads(pickle.dumps(plan))(IMAGE), plan(IMAGE))
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_plan_with_threads_works_in_a_forked_child():
+    image = np.tile(IMAGE, (3, 3))
+    plan = wr3l.Deblurrer(image.shape, np.uint8, OBLIQUE, threads=2)
+    expected = plan(image)
+    child = multiprocessing.get_context("fork").Process(target=lambda: np.testing.assert_equal(plan(image), expected))
+    child.start()
+    child.join(60)
+    status = child.exitcode
+    child.kill()
+    assert status == 0
 
 
 def test_threads_may_share_a_plan():

@@ -1,6 +1,5 @@
 """Plans the kernel of `stream`."""
 
-
 import numpy as np
 
 from .._blur import Blur, canvas_size, ramp

@@ -1,5 +1,6 @@
 """Threads that share a frame."""
 
+import os
 import sys
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
@@ -21,7 +22,7 @@ class Team:
 
     def __init__(self, threads: int) -> None:
         self.size = threads
-        self._pool = ThreadPoolExecutor(threads - 1, "wr3l") if threads > 1 else None
+        self._pools: dict[int, ThreadPoolExecutor] = {}  # by process, since a forked child inherits no threads
         self.state: NDArray[np.int64] = np.zeros(2, np.int64)
         """What `barrier` works on."""
         self._bands = self._fresh_bands = np.zeros((0, 2), np.int64)
@@ -33,14 +34,16 @@ class Team:
         return self._bands
 
     def run(self, tasks: list[Task], source: NDArray[np.uint8], target: NDArray[np.uint8], iterations: int) -> None:
-        if self._pool is None:
+        if len(tasks) == 1:
             tasks[0](source, target, iterations)
             return
+        if (process := os.getpid()) not in self._pools:
+            self._pools[process] = ThreadPoolExecutor(self.size - 1, "wr3l")
         self.state[:], self._bands[:] = 0, self._fresh_bands
         others = []
         try:
             for task in tasks[1:]:
-                others.append(self._pool.submit(task, source, target, iterations))
+                others.append(self._pools[process].submit(task, source, target, iterations))
             tasks[0](source, target, iterations)
         except BaseException:
             self.state[_GAVE_UP] = 1  # or the others would wait for this part for ever
