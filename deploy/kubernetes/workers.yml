@@ -60,6 +60,7 @@ spec:
             - {name: output, containerPort: 5556}
             - {name: metrics, containerPort: 9555}
           # Equal requests and limits, in whole cores: the static CPU manager then gives the pod a core of its own.
+          # That manager is needed: without it, every worker on a node would pin itself to the same core.
           resources:
             requests: {cpu: "1", memory: 1Gi}
             limits: {cpu: "1", memory: 1Gi}

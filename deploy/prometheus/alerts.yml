@@ -28,6 +28,13 @@ groups:
         annotations:
           summary: No frame of {{ $labels.stream }} has reached {{ $labels.instance }} for over a minute.
 
+      - alert: Wr3lCameraDisconnected
+        expr: wr3l_camera_connected == 0
+        for: 15s
+        labels: {severity: critical}
+        annotations:
+          summary: The camera of {{ $labels.stream }} is unplugged, or its capture process has ended.
+
       - alert: Wr3lNoCamera
         expr: up{job="wr3l"} == 1 unless on (job, instance) last_over_time(wr3l_frames_received_total[1h])
         for: 5m

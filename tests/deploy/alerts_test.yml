@@ -63,6 +63,19 @@ tests:
           - exp_labels: {severity: critical, job: wr3l, instance: a, stream: gone}
             exp_annotations: {summary: No frame of gone has reached a for over a minute.}
 
+  - name: a camera is unplugged, and another is back at once
+    interval: 15s
+    input_series:
+      - {series: 'wr3l_camera_connected{stream="unplugged"}', values: 1 1 0x5}
+      - {series: 'wr3l_camera_connected{stream="back"}', values: 1 1 0 1x4}
+    alert_rule_test:
+      - {alertname: Wr3lCameraDisconnected, eval_time: 30s}
+      - alertname: Wr3lCameraDisconnected
+        eval_time: 45s
+        exp_alerts:
+          - exp_labels: {severity: critical, stream: unplugged}
+            exp_annotations: {summary: "The camera of unplugged is unplugged, or its capture process has ended."}
+
   - name: a worker never gets a frame
     interval: 1m
     input_series:

@@ -6,13 +6,16 @@ import re
 import sys
 import urllib.parse
 import urllib.request
+from contextlib import closing
 from pathlib import Path
 
 import pytest
+import zmq
 import zxingcpp
 
 from tests.deploy.support import CHECKOUT, DEPLOY, instructions, read_yaml, succeed, tool
 from tests.harness import COMPILE_S, PATIENCE_S, Process, until
+from tests.service.peers import Peers
 from wr3l_service import Subscriber
 
 DASHBOARD = json.loads((DEPLOY / "grafana/dashboards/wr3l.json").read_text())
@@ -75,6 +78,12 @@ def prometheus(line, tmp_path_factory):
             with http.open(url, timeout=PATIENCE_S) as response:
                 return json.load(response)["data"]
 
+        with closing(Peers()) as peers:  # the simulator does not report on itself, as a real camera does
+            push = peers.socket(zmq.PUSH)
+            push.connect(f"tcp://{line['worker:5555']}")
+            health = {"connected": True, "incomplete": 0, "missed": 0, "reconnects": 0}
+            push.send_json({"stream": "conveyor", "camera": health})
+            until(lambda: ask("query", query="rate(wr3l_camera_reconnects_total[5s])")["result"])
         until(lambda: ask("query", query="rate(wr3l_frames_published_total[5s]) > 0")["result"])
         yield ask
 

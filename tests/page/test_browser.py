@@ -2,6 +2,7 @@
 
 import base64
 import signal
+from contextlib import closing
 
 import cv2
 import numpy as np
@@ -121,6 +122,16 @@ def test_it_says_when_there_are_no_frames_and_when_the_worker_is_stuck_or_down(s
 
     camera(serve(*BLUR, *service.addresses), "cam1", picture())
     assert shown.says("#status", "Running") and shown.texts("h2") == ["cam1"]
+
+
+def test_it_says_when_a_camera_is_disconnected(serve, page):
+    service = serve(*BLUR)
+    with closing(Peers()) as peers:
+        health = {"connected": False, "incomplete": 4, "missed": 0, "reconnects": 2}
+        peers.push(service).send_json({"stream": "cam0", "camera": health})
+        shown = page(service)
+        assert shown.says(".state", "camera disconnected")
+    assert {"Incomplete": "4", "Reconnects": "2"}.items() <= shown.table(".counts").items()
 
 
 def test_it_says_when_the_worker_waits_for_a_subscriber(serve, page):

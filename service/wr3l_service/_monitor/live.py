@@ -9,9 +9,12 @@ from typing import Any
 from .._counters import REASONS, Count, Counters, Row, Vital
 from . import captions
 from .board import RECENT, SLOTS, Board
+from .metrics import camera_is_connected
 from .previews import Previews
 from .recent import Recent
 from .watchdog import Watchdog
+
+_SHOWN = Count.RECEIVED, Count.PUBLISHED, Count.LATE, Count.MISSING, Count.CAMERA_INCOMPLETE, Count.CAMERA_RECONNECTS
 
 
 class Live:
@@ -43,11 +46,11 @@ class Live:
     def _stream(self, name: str, row: Row, in_view: bool) -> dict[str, Any]:
         results, now = self._board.recent(row.number), time.monotonic()
         recent = Recent(results, now, whole=len(results) < RECENT)
-        counts = (Count.RECEIVED, Count.PUBLISHED, Count.LATE, Count.MISSING)
-        return {count.name.lower(): int(row.counts[count]) for count in counts} | {
+        return {count.name.lower(): int(row.counts[count]) for count in _SHOWN} | {
             "name": name,
             "row": row.number,
             "dropped": {reason: int(many) for reason, many in zip(REASONS, row.drops, strict=True) if many},
+            "camera_lost": bool(row.counts[Count.CAMERA_HEARD_S]) and not camera_is_connected(row),
             "fps": recent.fps,
             "silent_s": recent.silent_s,
             "detail": self._detail(name, row.number, recent, now) if in_view else None,

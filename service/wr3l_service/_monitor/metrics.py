@@ -9,7 +9,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Histo
 from prometheus_client.registry import Collector
 from prometheus_client.utils import floatToGoString
 
-from .._counters import REASONS, Count, Counters, Vital
+from .._counters import REASONS, Count, Counters, Row, Vital
 from .watchdog import Watchdog
 
 _BY_STREAM = {
@@ -36,6 +36,12 @@ def make_registry(counters: Counters, watchdog: Watchdog, worker: int) -> Collec
     return registry
 
 
+def camera_is_connected(row: Row) -> bool:
+    """Whether a stream's sender has lately said that its camera is open."""
+    fresh = time.monotonic() - row.counts[Count.CAMERA_HEARD_S] < _CAMERA_REPORT_HOLDS_S
+    return fresh and bool(row.counts[Count.CAMERA_CONNECTED])
+
+
 class _WorkerCollector(Collector):
     def __init__(self, counters: Counters, watchdog: Watchdog) -> None:
         self._counters, self._watchdog = counters, watchdog
@@ -56,11 +62,10 @@ class _WorkerCollector(Collector):
         totals = {count: CounterMetricFamily(*texts, labels=["stream"]) for count, texts in _BY_CAMERA.items()}
         connected = GaugeMetricFamily("wr3l_camera_connected", "1 while the camera is open.", labels=["stream"])
         for stream, row in self._counters.streams():
-            if heard_s := row.counts[Count.CAMERA_HEARD_S]:
+            if row.counts[Count.CAMERA_HEARD_S]:
                 for count, total in totals.items():
                     total.add_metric([stream], row.counts[count])
-                fresh = time.monotonic() - heard_s < _CAMERA_REPORT_HOLDS_S
-                connected.add_metric([stream], row.counts[Count.CAMERA_CONNECTED] * fresh)
+                connected.add_metric([stream], camera_is_connected(row))
         yield from (*totals.values(), connected)
 
     def _by_stream(self) -> Iterator[Metric]:

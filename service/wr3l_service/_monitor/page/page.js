@@ -4,6 +4,7 @@ const INTERVAL_MS = 500;
 const PATIENCE_MS = 4000;
 const SILENT_AFTER_S = 3;
 const TROUBLE_LASTS_MS = 5000;
+const RARE_COUNTS = { missing: "Never arrived", camera_incomplete: "Incomplete", camera_reconnects: "Reconnects" };
 
 const cards = new Map();
 const inView = new Set();
@@ -72,7 +73,7 @@ class Card {
       ["Late", count(stream.late), stream.late && "warn"],
       ["Dropped", count(dropped), dropped && "bad"],
       ...Object.entries(stream.dropped).map(([why, many]) => [`· ${why.replaceAll("_", " ")}`, count(many), "bad"]),
-      ...(stream.missing ? [["Never arrived", count(stream.missing), "bad"]] : []),
+      ...Object.entries(RARE_COUNTS).flatMap(([key, name]) => (stream[key] ? [[name, count(stream[key]), "bad"]] : [])),
     ]);
     if (stream.detail) {
       fill(this.part(".settings"), stream.detail.settings);
@@ -91,6 +92,7 @@ class Card {
 
   state(stream, flowing) {
     const lately = (key) => performance.now() - this.grownAt[key] < TROUBLE_LASTS_MS;
+    if (stream.camera_lost && !flowing) return ["No frames: camera disconnected", "bad"];
     if (lately("dropped")) return [flowing ? "Dropping frames" : "Dropping every frame", "bad"];
     if (stream.silent_s === null) return ["No frames deblurred", "bad"];
     if (!flowing) return [`No frames for ${duration(stream.silent_s)}`, "bad"];
