@@ -17,6 +17,7 @@ from tests.harness import PATIENCE_S, Service, until
 from tests.service.peers import BLUR, NO_BLUR, picture
 from wr3l_service import Sender
 from wr3l_service._monitor.board import RECENT, SLOTS, Board
+from wr3l_service._monitor.previews import Previews
 from wr3l_service._monitor.recent import Recent
 
 
@@ -148,6 +149,18 @@ def test_the_worker_copies_one_frame_for_each_request():
     board.ask(3, slot=5)
     board.withdraw(3)
     assert not board.post_latency(3, 1.0)
+
+
+def test_a_request_whose_answer_was_overwritten_is_made_again():
+    board = Board.create()
+    previews = Previews(board)
+    board.ask(1, slot=0)  # by a monitor that has died since
+    assert previews.look(2, newest_at=0) is None
+    for row in (2, 1):
+        board.post_frame(row, {"seq": row}, ())
+    until(lambda: previews.look(2, newest_at=0) or board.post_latency(2, 1.0))
+    board.post_frame(2, {"seq": 3}, ())
+    assert previews.look(2, newest_at=0).header["seq"] == 3
 
 
 def test_however_often_one_asks_there_are_two_pictures_a_second(passing, camera):

@@ -50,7 +50,8 @@ class Previews:
         slot.looked_at = now
         if slot.request is not None and (glimpse := self._board.answer(slot.request)):
             slot.request, slot.preview = None, _encoded(glimpse)
-        if slot.request is None and now - slot.asked_at >= _INTERVAL_S:
+        # An open request is renewed too: a late answer to the slot's last user may have overwritten its own.
+        if now - slot.asked_at >= (_INTERVAL_S if slot.request is None else _ABANDONED_AFTER_S):
             slot.request, slot.asked_at = self._board.ask(row, slot.number), now
         if slot.preview and slot.preview.header["at"] < newest_at - _ABANDONED_AFTER_S:
             slot.preview = None  # left from an earlier visit
