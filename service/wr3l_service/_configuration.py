@@ -134,7 +134,8 @@ def _entries(table: dict[str, Any], path: Path) -> dict[str, _Given]:
 def _relative_to(folder: Path, value: Any) -> Any:
     if isinstance(value, list):
         return [_relative_to(folder, item) for item in value]
-    return folder / Path(value).expanduser() if isinstance(value, str) else value
+    # Path.expanduser raises for a name such as ~psf.npy, which a shell leaves as it is.
+    return folder / os.path.expanduser(value) if isinstance(value, str) else value  # noqa: PTH111
 
 
 def _read_toml(path: Path) -> dict[str, Any]:

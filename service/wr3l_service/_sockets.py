@@ -57,6 +57,7 @@ def connect(client: Socket, endpoints: list[str], secret_key: KeyFile | None, se
 
 def connect_socket(client: Socket, endpoint: str) -> None:
     """Add one connection to a socket."""
+    _check_port("connect to", endpoint)
     client.ipv6 = "[" in endpoint
     try:
         client.connect(endpoint)
@@ -69,9 +70,8 @@ def bind(server: Socket, endpoint: str) -> str:
     transport, _, address = endpoint.partition("://")
     if transport == "ipc":
         _check_vacant(address)
-    port = address.rpartition(":")[2]
-    if transport == "tcp" and port != "*" and not (port.isdecimal() and int(port) < 1 << 16):
-        raise _endpoint_error("listen on", endpoint, zmq.ZMQError(errno.EINVAL))  # libzmq would take it modulo 65536
+    if not endpoint.endswith(":*"):
+        _check_port("listen on", endpoint)
     server.ipv6 = "[" in endpoint
     try:
         server.bind(endpoint.replace("tcp://localhost:", "tcp://127.0.0.1:"))
@@ -112,6 +112,13 @@ class Deadline:
             if time.monotonic() >= end:
                 return False
         return True
+
+
+def _check_port(action: str, endpoint: str) -> None:
+    """libzmq would read 5555x as 5555, and take a port that is too large modulo 65536."""
+    port = endpoint.rpartition(":")[2]
+    if endpoint.startswith("tcp://") and not (re.fullmatch(r"[0-9]{1,5}", port) and int(port) < 1 << 16):
+        raise _endpoint_error(action, endpoint, zmq.ZMQError(errno.EINVAL))
 
 
 def _check_vacant(address: str) -> None:

@@ -79,6 +79,14 @@ def test_a_bad_endpoint_or_name_is_refused_at_once(client, nowhere):
         client(nowhere, "")
 
 
+@pytest.mark.parametrize("client", [Sender, Subscriber])
+def test_a_mistyped_port_is_not_taken_for_another(client, peers):
+    port = peers.socket(zmq.PULL).bind_to_random_port("tcp://127.0.0.1")
+    for mistyped in (port + 65536, f"{port}x"):
+        with pytest.raises(ValueError, match="an endpoint looks like"):
+            client(f"tcp://127.0.0.1:{mistyped}")
+
+
 def test_a_sender_says_so_when_its_last_frames_were_not_taken(peers, caplog):
     pull = peers.socket(zmq.PULL, rcvhwm=1)
     sender = Sender(f"tcp://127.0.0.1:{pull.bind_to_random_port('tcp://127.0.0.1')}", timeout=0.2)

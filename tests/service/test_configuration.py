@@ -83,6 +83,7 @@ def test_a_file_as_editors_save_it(load, encoding, line_end):
         ('secret_key = "a"', "go together"),
         ("blur_length = 1e9", "at most 1023"),
         ("", "none is set"),
+        ('psf = "~no-such-user.npy"', "~no-such-user.npy: No such file"),
         ("a = " + "[" * 5000, "not valid TOML"),
     ],
     ids=lambda value: ascii(value[:24]),

@@ -41,6 +41,13 @@ def test_keygen_writes_a_private_secret_and_overwrites_nothing(tmp_path):
     assert zmq.auth.load_certificate(secret) == pair
 
 
+@pytest.mark.parametrize("name", ["", ".", "keys/"])
+def test_keygen_refuses_a_folder_for_a_name(tmp_path, name):
+    result = run("keygen", name, cwd=tmp_path)
+    assert result.returncode == 1 and "such as keys/cam0" in result.stderr
+    assert not list(tmp_path.iterdir())
+
+
 def test_keygen_with_no_room_is_one_line_and_leaves_nothing(tmp_path):
     result = run("keygen", tmp_path / "cam", preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (0, 0)))
     (line,) = result.stderr.splitlines()

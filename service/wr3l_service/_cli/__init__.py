@@ -2,12 +2,13 @@
 
 import sys
 from importlib import import_module
-from typing import NoReturn
+from typing import Annotated, NoReturn
 
 import typer
 
 from .._errors import UserError
 from .._logging import log_to_stderr
+from ._output import print_line
 
 COMMANDS = ("demo", "serve", "capture", "cameras", "watch", "deblur", "calibrate", "bench", "keygen")
 
@@ -35,10 +36,24 @@ def main() -> NoReturn:
 def _application(wanted: str) -> typer.Typer:
     """Load the wanted command alone, so that it starts sooner; or all of them, for the help."""
     app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode="markdown")
-    app.callback(help="Real-time motion deblurring for production lines, on one CPU core.")(lambda: None)
+    app.callback(context_settings={"help_option_names": ["--help", "-h"]})(_root)
     for name in [wanted] if wanted in COMMANDS else COMMANDS:
         app.command(name)(import_module(f"{__name__}.{name}").command)
     return app
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print_line(f"wr3l {version('wr3l')}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Print the release.")] = False,
+) -> None:
+    """Real-time motion deblurring for production lines, on one CPU core."""
 
 
 def _fail(message: str, status: int = 1) -> NoReturn:
