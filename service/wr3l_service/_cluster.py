@@ -18,11 +18,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._errors import UserError
-from ._files.disk import DiskFull, write_bytes
+from ._files.disk import write_bytes
 from ._files.pictures import decode_picture, encode_picture, picture_bytes
 from ._journal import Journal
 from ._limits import MIB
-from ._restorer import Outcome, Outcomes, Restorer
+from ._restorer import Outcome, Outcomes, Restorer, outcome_of
 from ._settings import Deblurring, Method
 
 log = logging.getLogger(__name__)
@@ -126,13 +126,7 @@ def _check_listens(address: str) -> None:
 
 def _keep(journal: Journal, content: bytes, target: Path, result: bytes) -> Outcome:
     journal.note(content, target, result)
-    try:
-        write_bytes(target, result)
-    except DiskFull:
-        raise
-    except UserError as error:
-        return str(error)
-    return None
+    return outcome_of(lambda: write_bytes(target, result))
 
 
 def _deblur_content(recipe: bytes, content: bytes, source: Path, target: Path) -> bytes | str:

@@ -1,7 +1,7 @@
 """Deblurs pictures of any size with one set of settings, here or on another machine."""
 
 import functools
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from pathlib import Path
 
 import numpy as np
@@ -37,10 +37,15 @@ class Restorer:
 
     def file(self, source: Path, target: Path) -> Outcome:
         """Deblur one file into another, which appears whole or not at all. It depends on no other file."""
-        try:
-            write_picture(target, self.image(read_picture(source), source))
-        except DiskFull:
-            raise
-        except UserError as error:
-            return str(error)
-        return None
+        return outcome_of(lambda: write_picture(target, self.image(read_picture(source), source)))
+
+
+def outcome_of(work: Callable[[], None]) -> Outcome:
+    """Do the work for one file. Only a full disk is raised, since the next file would fail too."""
+    try:
+        work()
+    except DiskFull:
+        raise
+    except UserError as error:
+        return str(error)
+    return None

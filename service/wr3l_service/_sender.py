@@ -10,8 +10,19 @@ import numpy as np
 from ._keys import KeyFile
 from ._link import Link, close_all, wait_for_room
 from ._rota import Rota
-from ._sockets import Deadline, listed_endpoints
-from ._wire import DEFAULT_STREAM, Header, Image, Label, Motion, checked_format, checked_stream, describe, encode_input
+from ._sockets import Deadline, checked_seconds, listed_endpoints
+from ._wire import (
+    DEFAULT_INPUT,
+    DEFAULT_STREAM,
+    Header,
+    Image,
+    Label,
+    Motion,
+    checked_format,
+    checked_stream,
+    describe,
+    encode_input,
+)
 
 
 class Sender:
@@ -27,14 +38,14 @@ class Sender:
 
     def __init__(
         self,
-        endpoint: str | Sequence[str] = "tcp://127.0.0.1:5555",
+        endpoint: str | Sequence[str] = DEFAULT_INPUT,
         stream: str = DEFAULT_STREAM,
         *,
         timeout: float = 5.0,
         secret_key: KeyFile | None = None,
         server_key: KeyFile | None = None,
     ) -> None:
-        self._stream, self._timeout = checked_stream(stream), _checked_timeout(timeout)
+        self._stream, self._timeout = checked_stream(stream), checked_seconds("timeout", timeout)
         self._endpoints = listed_endpoints(endpoint)
         self._rota = Rota(len(self._endpoints))
         self._links: list[Link] = []
@@ -75,7 +86,7 @@ class Sender:
         """
         captured_ns = time.time_ns() if captured_ns is None else captured_ns
         seq = self._rota.next_seq if seq is None else seq
-        timeout = self._timeout if timeout is None else _checked_timeout(timeout)
+        timeout = self._timeout if timeout is None else checked_seconds("timeout", timeout)
         if not self._finish.alive:
             raise ValueError("the sender is closed")
         if isinstance(seq, bool) or not isinstance(seq, int | np.integer):
@@ -141,9 +152,3 @@ def _motion(blur: Any) -> Motion | None:
     if isinstance(blur, tuple | list) and len(blur) == 2:
         return Motion(*blur)
     return None if blur is None else Motion(blur, None)
-
-
-def _checked_timeout(timeout: float) -> float:
-    if not (isinstance(timeout, int | float) and 0 <= timeout <= 86_400):
-        raise ValueError(f"timeout must be from 0 to 86400 seconds, not {timeout!r}")
-    return timeout

@@ -13,6 +13,7 @@ import wr3l
 from ._errors import UserError
 from ._limits import MAX_CHANNELS, MAX_PART_BYTES, MAX_SIDE, MIB
 from ._pixel_formats import EXAMPLES, FORMATS
+from ._wire import DEFAULT_INPUT, DEFAULT_OUTPUT
 
 BLURS = (
     ("blur_length",),
@@ -211,8 +212,8 @@ class Imagezmq(Section):
 class Service(Section):
     """Where the worker runs and listens, and what it does when overloaded."""
 
-    input: str = Field("tcp://127.0.0.1:5555", description="The endpoint that senders push frames to.")
-    output: str = Field("tcp://127.0.0.1:5556", description="The endpoint that subscribers read from.")
+    input: str = Field(DEFAULT_INPUT, description="The endpoint that senders push frames to.")
+    output: str = Field(DEFAULT_OUTPUT, description="The endpoint that subscribers read from.")
     metrics: str = Field("127.0.0.1:9555", description="The address of the live page, /metrics, /healthz and /readyz.")
     previews: bool = Field(True, description="Show pictures on the live page.")
     cpu: tuple[int, ...] | None = Field(

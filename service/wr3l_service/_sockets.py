@@ -12,6 +12,7 @@ import zmq
 
 from ._errors import UserError
 from ._keys import KeyFile, read_key
+from ._limits import MAX_WAIT_S
 from ._wire import Part
 
 Socket = zmq.Socket[bytes]
@@ -91,6 +92,13 @@ def receive(source: Socket) -> list[Part] | None:
 
 
 _EVENTS, _READABLE = int(zmq.EVENTS), int(zmq.POLLIN)
+
+
+def checked_seconds(name: str, seconds: float) -> float:
+    """Return the argument `name` if it is a time to wait, or raise `ValueError`."""
+    if not (isinstance(seconds, int | float) and 0 <= seconds <= MAX_WAIT_S):
+        raise ValueError(f"{name} must be from 0 to {MAX_WAIT_S} seconds, not {seconds!r}")
+    return seconds
 
 
 class Deadline:

@@ -15,8 +15,8 @@ from ._events import Dropped, Frame, decode_output
 from ._keys import KeyFile
 from ._logging import ThrottledLog
 from ._merger import Merger
-from ._sockets import Deadline, connect, listed_endpoints, new_socket, receive
-from ._wire import DEBLURRED, DROPPED, HELLO, WireError, checked_stream, read_spread, topic
+from ._sockets import Deadline, checked_seconds, connect, listed_endpoints, new_socket, receive
+from ._wire import DEBLURRED, DEFAULT_OUTPUT, DROPPED, HELLO, WireError, checked_stream, read_spread, topic
 
 log = logging.getLogger(__name__)
 
@@ -46,7 +46,7 @@ class Subscriber:
 
     def __init__(
         self,
-        endpoint: str | Sequence[str] = "tcp://127.0.0.1:5556",
+        endpoint: str | Sequence[str] = DEFAULT_OUTPUT,
         stream: str | None = None,
         *,
         newest: bool = False,
@@ -59,8 +59,7 @@ class Subscriber:
     ) -> None:
         if not (isinstance(backlog, int) and 0 < backlog < 1 << 31):
             raise ValueError(f"backlog must be a whole number above 0, not {backlog!r}")
-        if not (isinstance(max_wait, int | float) and 0 <= max_wait <= 86_400):
-            raise ValueError(f"max_wait must be from 0 to 86400 seconds, not {max_wait!r}")
+        checked_seconds("max_wait", max_wait)
         endpoints = listed_endpoints(endpoint)
         self.dropped = self.missed = 0
         self._endpoint, self._stream, self._newest, self._backlog = " and ".join(endpoints), stream, newest, backlog

@@ -28,6 +28,7 @@ Header = dict[str, Any]
 Part = bytes | memoryview
 
 DEBLURRED, DROPPED, HELLO = b"deblurred/", b"dropped/", b"hello/"
+DEFAULT_INPUT, DEFAULT_OUTPUT = "tcp://127.0.0.1:5555", "tcp://127.0.0.1:5556"
 DEFAULT_STREAM = "default"
 UNKNOWN_STREAM = "(unknown)"
 """Stands for the stream of a message that names none that can be read."""

@@ -2,6 +2,7 @@
 
 import resource
 import stat
+from contextlib import suppress
 
 import pytest
 import zmq
@@ -68,7 +69,8 @@ def test_only_a_listed_client_can_push_or_read(guarded, keys, peers, client):
         with socket.get_monitor_socket(zmq.EVENT_DISCONNECTED) as refusals:
             socket.connect(endpoint)
             if socket is push:
-                push.send_multipart(message(picture(), stream="unlisted"))
+                with suppress(zmq.Again):  # if the refusal comes first, the socket has no queue any more
+                    push.send_multipart(message(picture(), stream="unlisted"), zmq.DONTWAIT)
             assert refusals.poll(PATIENCE_S * 1000)
             socket.disable_monitor()
 

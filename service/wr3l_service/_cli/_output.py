@@ -28,6 +28,11 @@ def print_line(line: str) -> None:
         raise UserError(f"cannot write to standard output: {error.strerror}") from None
 
 
+def shape_text(shape: tuple[int, ...]) -> str:
+    """Return a shape as `--shape` takes it."""
+    return "x".join(map(str, shape))
+
+
 @contextlib.contextmanager
 def progress(total: int | None) -> Iterator[Callable[[], None]]:
     """Yield a function to call after each frame. Without a terminal, it logs a line now and then."""

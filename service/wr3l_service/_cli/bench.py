@@ -9,11 +9,12 @@ import typer
 import wr3l
 
 from .._configuration import Configuration
+from .._limits import MIB
 from .._settings import Blur, Method, Workload
 from .._timing import largest_frame, time_stages
 from .._worker.pinning import pin
 from ._flags import with_settings
-from ._output import print_line
+from ._output import print_line, shape_text
 
 log = logging.getLogger(__name__)
 
@@ -61,8 +62,8 @@ def command(
         print_line(json.dumps(report))
         return
     print_line(
-        f"{_size(shape)} {settings.expected_dtype}, {settings.method} on the {timing.path} path, "
-        f"{settings.threads} thread(s), a plan of {timing.plan_bytes / 2**20:.1f} MiB"
+        f"{shape_text(shape)} {settings.expected_dtype}, {settings.method} on the {timing.path} path, "
+        f"{settings.threads} thread(s), a plan of {timing.plan_bytes / MIB:.1f} MiB"
     )
     for stage, ms in (
         ("reading and writing pixels", timing.pixels_ms),
@@ -76,12 +77,7 @@ def command(
     print_line(f"This {verdict} the budget of {settings.budget_ms:g} ms, and runs at up to {fps:.1f} frames a second.")
     if largest:
         size, ms = largest
-        megapixels = size[0] * size[1] / 1e6
-        print_line(f"The largest frame seen to fit is {_size(size)} ({megapixels:.2f} megapixels, p95 {ms:.1f} ms).")
+        details = f"{size[0] * size[1] / 1e6:.2f} megapixels, p95 {ms:.1f} ms"
+        print_line(f"The largest frame seen to fit is {shape_text(size)} ({details}).")
     else:
         print_line("No frame that holds this blur was seen to fit.")
-
-
-def _size(shape: tuple[int, ...]) -> str:
-    """As `--shape` takes it."""
-    return "x".join(map(str, shape))

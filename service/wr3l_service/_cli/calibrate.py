@@ -77,7 +77,7 @@ def command(
         )
 
     chosen = settings.model_dump(include=set(Method.model_fields), exclude_unset=True, exclude_none=True)
-    found = _as_settings(estimate, _brightness(used, settings.white_level))
+    found = _as_settings(estimate, _brightness(used, settings.white_of(used[0].dtype)))
     if "noise" in configuration.flags:
         found["noise"] = settings.noise
     found |= {key: value for key, value in chosen.items() if key not in found}
@@ -103,10 +103,9 @@ def _check_sheet(sheet: Path, inputs: Iterable[Path]) -> None:
         raise UserError(f"--sheet {sheet} is one of the pictures to measure; give another name")
 
 
-def _brightness(frames: Sequence[Image], white_level: float | None) -> float:
+def _brightness(frames: Sequence[Image], white: float) -> float:
     """Return the brightest pixel as a share of white, with a warning if the white level seems to be another."""
     dtype, peak = frames[0].dtype, max(float(frame.max()) for frame in frames)
-    white = white_level or (np.iinfo(dtype).max if dtype.kind == "u" else 1)
     if peak > 2 * white or (dtype == np.uint16 and 16 * peak < white):
         log.warning("the brightest pixel is %g, and white is taken to be %g; set --white-level if not", peak, white)
     return peak / white

@@ -8,13 +8,12 @@ from typing import Annotated, Any
 import typer
 
 from .._errors import UserError
+from .._limits import MAX_WAIT_S
 from .._stop import Stop
-from .._wire import DEFAULT_STREAM, WireError, checked_format
+from .._wire import DEFAULT_INPUT, DEFAULT_STREAM, WireError, checked_format
 from ._options import SecretKey, ServerKey, feature_pairs, finite, stream_name
 
 log = logging.getLogger(__name__)
-
-_DAY_S = 86_400
 
 
 def _camera(flag: str, metavar: str, text: str, **limits: Any) -> Any:
@@ -39,7 +38,7 @@ def command(
     endpoints: Annotated[
         list[str],
         typer.Option("--to", envvar="WR3L_INPUT", metavar="ENDPOINT", help="The worker's input; repeat it to spread."),
-    ] = ["tcp://127.0.0.1:5555"],  # noqa: B006
+    ] = [DEFAULT_INPUT],  # noqa: B006
     stream: Annotated[
         str, typer.Option(metavar="NAME", callback=stream_name, help="The camera's name.")
     ] = DEFAULT_STREAM,
@@ -103,7 +102,7 @@ def command(
         if isinstance(belt_speed, Tachometer):
             belt_speed.wait(stop)
 
-        patience = _DAY_S if timeout is None else min(timeout, _DAY_S)
+        patience = MAX_WAIT_S if timeout is None else min(timeout, MAX_WAIT_S)
         sender = CameraSender(endpoints, stream, timeout=patience, secret_key=secret_key, server_key=server_key)
         with closing(Feed(camera, sender, to, stop, timeout)) as feed:
             feed.run(fps, count, loop, conveyor, form)

@@ -16,8 +16,9 @@ from .._events import Dropped, Frame
 from .._stop import SLICE_S, Stop
 from .._subscriber import Subscriber
 from .._tally import Tally
+from .._wire import DEFAULT_OUTPUT
 from ._options import SecretKey, ServerKey, finite, stream_name
-from ._output import print_line
+from ._output import print_line, shape_text
 
 log = logging.getLogger(__name__)
 
@@ -28,7 +29,7 @@ def command(
         typer.Option(
             "--from", envvar="WR3L_OUTPUT", metavar="ENDPOINT", help="The worker's output; repeat it to merge."
         ),
-    ] = ["tcp://127.0.0.1:5556"],  # noqa: B006
+    ] = [DEFAULT_OUTPUT],  # noqa: B006
     stream: Annotated[
         str | None, typer.Option(metavar="NAME", callback=stream_name, help="One camera's name. Default: all.")
     ] = None,
@@ -126,7 +127,7 @@ def _text(event: Frame | Dropped, saved: Path | None) -> str:
     if isinstance(event, Dropped):
         words += [f"DROPPED {event.count}: {event.reason}", event.detail]
     else:
-        size, (queue, compute, total) = "x".join(map(str, event.image.shape)), event.latency_ms
+        size, (queue, compute, total) = shape_text(event.image.shape), event.latency_ms
         words += [f"{size} {event.image.dtype}", f"{total:.1f} ms (queue {queue:.1f}, compute {compute:.1f})"]
         words += ["LATE" if event.late else ""]
     words += [json.dumps(event.meta, ensure_ascii=False) if event.meta else "", f"-> {saved}" if saved else ""]
