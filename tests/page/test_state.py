@@ -146,7 +146,8 @@ def test_the_worker_copies_one_frame_for_each_request():
     header, (before, after) = board.answer(request)
     assert header["seq"] == 7 and (before == picture(1)).all() and (after == picture(2)).all()
     assert not board.post_latency(3, 1.0)
-    board.ask(3, slot=5)
+    board.ask(3, slot=6)
+    assert board.post_latency(3, 1.0)
     board.withdraw(3)
     assert not board.post_latency(3, 1.0)
 

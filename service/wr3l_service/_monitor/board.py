@@ -99,7 +99,7 @@ class Board:
 
     def ask(self, row: int, slot: int) -> int:
         """In the monitor: ask for a stream's next frame, and return the number of that request."""
-        request = time.monotonic_ns() // 10**5 * SLOTS + slot  # one that no earlier monitor has used
+        request = (time.monotonic_ns() // 10**5 * ROWS + row) * SLOTS + slot  # new, also after the monitor's restart
         self._streams[row][_ASKED] = request
         return request
 

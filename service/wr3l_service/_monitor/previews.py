@@ -6,8 +6,7 @@ import time
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
-
+from .._events import in_opencv_order
 from .._wire import Header, Image
 from .board import SLOTS, Board, Glimpse
 
@@ -15,7 +14,7 @@ _INTERVAL_S = 0.5
 """The least time between two requests to a slot, however many people look."""
 
 _ABANDONED_AFTER_S = 2.0
-_LONGEST_SIDE = 1280
+_LONGEST_SIDE, _QUALITY = 1280, 85
 
 
 class Preview(NamedTuple):
@@ -77,17 +76,10 @@ def _encoded(glimpse: Glimpse) -> Preview:
 
 
 def _data_url(picture: Image, header: Header) -> str:
-    import cv2  # which a monitor that nobody looks at never loads
+    from .._jpeg import encode_jpeg  # a monitor that nobody looks at never loads OpenCV
 
-    cv2.setNumThreads(0)
     rows, columns = header["shape"][:2]
     shrink = math.ceil(max(rows, columns) / _LONGEST_SIDE)  # OpenCV is far quicker with a whole number
     size = math.ceil(columns / shrink), math.ceil(rows / shrink)
-    if picture.ndim == 3:  # without alpha, and with blue first. Colour that has no name is in OpenCV's order.
-        red_first = (header.get("pixel_format") or "").startswith("RGB")
-        picture = picture[..., 0] if picture.shape[2] < 3 else picture[..., 2::-1] if red_first else picture[..., :3]
-    if picture.dtype != np.uint8 or header["white_level"] != 255:
-        picture = cv2.convertScaleAbs(picture.clip(0, None), alpha=255 / header["white_level"])
-    small = cv2.resize(picture, size, interpolation=cv2.INTER_AREA)
-    jpeg = cv2.imencode(".jpg", small, [cv2.IMWRITE_JPEG_QUALITY, 85])[1]
+    jpeg = encode_jpeg(in_opencv_order(picture, header), header["white_level"], _QUALITY, size)
     return "data:image/jpeg;base64," + base64.b64encode(jpeg.tobytes()).decode()
