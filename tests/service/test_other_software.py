@@ -20,8 +20,8 @@ import wr3l
 from tests.harness import PATIENCE_S, until
 from tests.service.peers import BLUR, NO_BLUR, events, message, picture
 from wr3l_service._imagezmq import decode_imagezmq
+from wr3l_service._jpeg import decode_jpeg
 from wr3l_service._wire import WireError
-from wr3l_service._worker.jpeg import decode_jpeg
 
 PSF, COLOUR = wr3l.motion_psf(9), picture(0, (48, 64, 3))
 JPEG = cv2.imencode(".jpg", COLOUR)[1].tobytes()

@@ -55,7 +55,7 @@ class Hubs:
             return
         frame = header["seq"], header["stream"]
         if self._quality:
-            from .jpeg import encode_jpeg
+            from .._jpeg import encode_jpeg
 
             try:
                 image = encode_jpeg(in_opencv_order(image, header), header["white_level"], self._quality)

@@ -36,7 +36,7 @@ class Unpacker:
         if not isinstance(frame, Raw):
             return frame[box.within(Box.whole(frame.shape))]
         if frame.is_jpeg:
-            from .jpeg import decode_jpeg
+            from .._jpeg import decode_jpeg
 
             return self(decode_jpeg(frame), box)
         if not (frame.format and frame.format.mosaic):

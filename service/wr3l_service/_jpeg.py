@@ -1,14 +1,14 @@
-"""JPEG, for imagezmq. Importing this loads OpenCV."""
+"""JPEG, for imagezmq and the live page. Importing this loads OpenCV."""
 
 import re
 
+import cv2
 import numpy as np
 
-from .._files.codec_log import complaints
-from .._wire import Image, Raw, WireError
-from .unpacking import opencv
+from ._files.codec_log import complaints
+from ._wire import Image, Raw, WireError
 
-cv2 = opencv()
+cv2.setNumThreads(0)  # the worker has one core, and the monitor may share it
 
 
 def decode_jpeg(frame: Raw) -> Image:
@@ -22,12 +22,17 @@ def decode_jpeg(frame: Raw) -> Image:
     return image
 
 
-def encode_jpeg(image: Image, white_level: float, quality: int) -> Image:
-    """Return the bytes of a grey or blue, green, red picture, brought to 8 bits and without alpha."""
+def encode_jpeg(image: Image, white_level: float, quality: int, size: tuple[int, int] | None = None) -> Image:
+    """Return the bytes of a grey or blue, green, red picture, brought to 8 bits and without alpha.
+
+    `size` is a width and a height to scale it to.
+    """
     if image.ndim == 3:
         image = image[..., : 1 if image.shape[2] < 3 else 3]
     if image.dtype != np.uint8 or white_level != 255:
         image = cv2.convertScaleAbs(np.maximum(image, 0), alpha=255 / white_level)
+    if size:
+        image = cv2.resize(image, size, interpolation=cv2.INTER_AREA)
     done, content = cv2.imencode(".jpg", image, (cv2.IMWRITE_JPEG_QUALITY, quality))
     if not done:
         raise ValueError(f"a JPEG cannot hold a picture of shape {image.shape}")
