@@ -143,6 +143,7 @@ def test_an_interrupted_video_leaves_no_file(tmp_path, launch, number):
     process = launch("deblur", tmp_path / "in", out / "a.mkv", *BLUR)
     until(lambda: any(path.stat().st_size for path in out.glob(".*.mkv")), COMPILE_S)
     assert process.stop(number) == 130 and "Traceback" not in process.stderr
+    assert "a.mkv was not finished" in process.stderr
     assert not any(out.iterdir())
 
 

@@ -39,16 +39,20 @@ def command(
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # like Ctrl-C, which leaves no half-written file
     batch = Batch(source, target, settings, filter(None, (settings.psf, configuration.file)), overwrite, ray)
     done, failed, start = 0, 0, time.monotonic()
-    with closing(batch.outcomes) as outcomes, progress(batch.count) as advance:
-        for failure in outcomes:
-            if failure is None:
-                done += 1
-            elif batch.count == 1:
-                raise UserError(failure)
-            else:
-                failed += 1
-                log.error("%s", failure)
-            advance()
+    try:
+        with closing(batch.outcomes) as outcomes, progress(batch.count) as advance:
+            for failure in outcomes:
+                if failure is None:
+                    done += 1
+                elif batch.count == 1:
+                    raise UserError(failure)
+                else:
+                    failed += 1
+                    log.error("%s", failure)
+                advance()
+    except KeyboardInterrupt:
+        log.warning("interrupted after %d of %s frame(s); %s was not finished", done, batch.count or "?", target)
+        raise
     if failed or not done:
         raise UserError(f"{failed} of {done + failed} frames of {source} failed; {done} are in {target}")
     log.info("deblurred %d frame(s) into %s in %.1f s", done, target, time.monotonic() - start)
