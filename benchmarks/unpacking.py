@@ -12,9 +12,9 @@ from _rig import noise, verdict
 
 import wr3l
 from wr3l_service._pixel_formats import FORMATS
+from wr3l_service._unpacking.region import Box
+from wr3l_service._unpacking.unpacker import Unpacker
 from wr3l_service._wire import decode_pixels
-from wr3l_service._worker.region import Box
-from wr3l_service._worker.unpacking import Unpacker
 
 
 def main():

@@ -10,9 +10,9 @@ import numpy as np
 
 from .._errors import UserError
 from .._stop import SLICE_S
+from .._unpacking.region import Box
+from .._unpacking.unpacker import Unpacker
 from .._wire import Health, Image, WireError, checked_format, decode_pixels, describe
-from .._worker.region import Box
-from .._worker.unpacking import Unpacker
 from .adapter import Adapter, Found
 from .adapters import load_adapter
 from .camera import Camera, Events, Missed, Shot, Shots, Spoiled

@@ -10,6 +10,7 @@ import zmq
 from .._counters import Counters, Vital
 from .._limits import MIB
 from .._settings import Settings
+from .._unpacking.unpacker import Unpacker
 from .._wire import Header, Motion, Raw, WireError
 from .backlog import Backlog, Drop, Job, Reprieve
 from .inlet import Inlet
@@ -19,7 +20,6 @@ from .plans import Plan
 from .shedding import Pace
 from .signals import Signals
 from .tap import Tap
-from .unpacking import Unpacker
 
 log = logging.getLogger(__name__)
 

@@ -8,12 +8,12 @@ from typing import TypeVar
 from .._configuration import Configuration
 from .._counters import Counters, Vital
 from .._settings import STREAM_KEYS, Settings
+from .._unpacking.unpacker import unpacked_shape
 from .._wire import Motion, Raw
 from . import garbage
 from .backlog import Job
 from .plans import Key, Plan, Plans
 from .signals import Signals
-from .unpacking import unpacked_shape
 
 log = logging.getLogger(__name__)
 

@@ -14,12 +14,12 @@ from .._errors import UserError
 from .._limits import MAX_PLAN_BYTES, MAX_PLANS
 from .._pixel_formats import FORMATS, PixelFormat
 from .._settings import Imagezmq, Settings
+from .._unpacking.packed import unpacking_kernel
+from .._unpacking.region import Box, Margin, motion_margin, psf_margin
+from .._unpacking.unpacker import opencv
 from .._wire import Header, Image, Motion
 from . import garbage
-from .packed import unpacking_kernel
-from .region import Box, Margin, motion_margin, psf_margin
 from .shedding import Cost
-from .unpacking import opencv
 
 _SPARE_BUFFERS = 3
 _ANY_SIDE = 64
