@@ -1,6 +1,7 @@
 """What every test may use: the real pictures, real processes, seeded property tests, and no silent skips in CI."""
 
 import os
+import signal
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -11,6 +12,9 @@ from tests.harness import Process, Service
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+# A shell starts background jobs with SIGINT ignored, and the processes under test would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(scope="session")
