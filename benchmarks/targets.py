@@ -6,6 +6,7 @@ python benchmarks/targets.py [GROUP ...]
 import argparse
 import tracemalloc
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -69,6 +70,13 @@ def paths() -> Iterator[Result]:
         yield Result(f"tv, 1280×1024, {name}: time over the baseline's", ms, 1 / ratio, most=3)
 
 
+def at_once(pool: ThreadPoolExecutor, first: Callable[[], object], second: Callable[[], object]) -> None:
+    """Two jobs that share nothing show what the machine's second core is worth at the time."""
+    other = pool.submit(second)
+    first()
+    other.result()
+
+
 def threads() -> Iterator[Result]:
     for name, psf, method in (
         ("box, vertical", wr3l.motion_psf(27, 90), "wr3l"),
@@ -80,8 +88,11 @@ def threads() -> Iterator[Result]:
         jobs = {count: job(HD, psf, method=method, threads=count) for count in (1, 2)}
         if not np.array_equal(jobs[1](), jobs[2]()):
             raise SystemExit(f"{name}: two threads gave another picture")
-        ms = medians(jobs, 21)
-        yield Result(f"{name}, 1920×1080: speed of two threads over one's", ms[2], ms[1] / ms[2], least=1.6)
+        with ThreadPoolExecutor(1) as pool:
+            ms = medians({**jobs, "two frames": partial(at_once, pool, jobs[1], job(HD, psf, method=method))}, 31)
+        ceiling = 2 * ms[1] / ms["two frames"]
+        case = f"{name}, 1920×1080: speed of two threads over one's (two plans at once: {ceiling:.2f})"
+        yield Result(case, ms[2], ms[1] / ms[2], least=1.6)
 
 
 def memory() -> Iterator[Result]:

@@ -93,6 +93,12 @@ class Deblurrer:
         self, image: NDArray[Any], out: NDArray[Any] | None = None, *, iterations: int | None = None
     ) -> NDArray[Any]:
         """Deblur `image` into `out`, or into a new array. `iterations` runs fewer than planned, for this frame."""
+        if out is None and iterations is None and type(image) is np.ndarray and image.flags.c_contiguous:
+            with self._lock:  # the usual call: with cold caches, the general way costs a tenth of a 256×256 frame
+                if self._is_direct and image.shape == self._shape and image.dtype is self._dtype:
+                    out = np.empty(self._shape, self._dtype)
+                    self._engine.run(image, out, self._recipe.iterations)
+                    return out
         frame = _frames.checked_array("image", image, self._shape, self._dtype)
         planned = self._recipe.iterations
         iterations = planned if iterations is None else integer("iterations", iterations, 0, planned)
@@ -135,6 +141,7 @@ class Deblurrer:
         if blur.reach != (0, 0):
             self._engine.set_blur(blur)
         self._blur = blur
+        self._is_direct = blur.reach != (0, 0) and len(self._shape) == 2 and not (self._is_float or self._converts)
 
     def _deblur_plane(self, plane: NDArray[Any], out: NDArray[Any], iterations: int, overlaps: bool) -> None:
         """The kernels take contiguous planes of their own dtypes; any other goes through a staging buffer."""
