@@ -55,11 +55,15 @@ class Blur:
         """Whether a point is drawn out along its own line, and hardly across."""
         return self.reach[1] == 0 or bool(self.taps[:, self.reach[1]].sum() > 0.95)
 
-    @cached_property
+    @property
     def gentlest(self) -> Step:
         """The short step over which a blurred scene changes least."""
         if self.path == "box":
-            return Step(1, 0, float(self.taps[self.reach[0], 0]))
+            return Step(1, 0, self.taps.item(self.reach[0]))
+        return self._search
+
+    @cached_property
+    def _search(self) -> Step:
         moves = [(1, 0)] if self.is_streak else [(1, 0), *((along, 1) for along in (1, -1, 2, -2, 3, -3, 4, -4))]
         padded = np.pad(self.taps, ((0, 4), (0, 1)))
         steps = [Step(*move, float(np.abs(padded - np.roll(padded, move, (0, 1))).sum() / 2)) for move in moves]

@@ -7,7 +7,7 @@ from numbers import Integral, Real
 
 def number(name: str, value: object, low: float = -math.inf, high: float = math.inf, *, above: bool = False) -> float:
     """Return `value` as a finite float from `low` (or above it) to `high`."""
-    if isinstance(value, bool) or not isinstance(value, Real):
+    if isinstance(value, bool) or not isinstance(value, (float, int, Real)):  # the first two are far quicker to test
         raise TypeError(f"{name} must be a number, not {value!r}")
     result = float(value)
     if not (math.isfinite(result) and low <= result <= high) or (above and result == low):
@@ -19,7 +19,7 @@ def number(name: str, value: object, low: float = -math.inf, high: float = math.
 
 def integer(name: str, value: object, low: int, high: int) -> int:
     """Return `value` as an int from `low` to `high`."""
-    if isinstance(value, bool) or not isinstance(value, Integral):
+    if isinstance(value, bool) or not isinstance(value, (int, Integral)):
         raise TypeError(f"{name} must be a whole number, not {value!r}")
     if not low <= int(value) <= high:
         raise ValueError(f"{name} must be from {low} to {high}, not {value}")

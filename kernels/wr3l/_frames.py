@@ -70,5 +70,7 @@ def check_range(largest: float, white: float, gamma: float = 1.0) -> None:
 def check_fit(blur: Blur, shape: tuple[int, ...]) -> None:
     """Refuse a long PSF that is larger than the frame: it is a mistake, and its margins would dwarf the frame."""
     sides = blur.taps.shape[:: -1 if blur.transposed else 1]
-    if any(side > max(room + 1, _ALWAYS_FITS) for side, room in zip(sides, shape, strict=False)):
+    if max(sides) > _ALWAYS_FITS and any(
+        side > max(room + 1, _ALWAYS_FITS) for side, room in zip(sides, shape, strict=False)
+    ):
         raise ValueError(f"psf is too large: its shape {sides} does not fit in the image's, {shape[:2]}")

@@ -33,9 +33,8 @@ def _shallow_line(width: float, slope: float) -> Psf:
     """Give each column its share of a centred line, split between the two rows nearest to the line there."""
     reach = math.ceil(width / 2 - 0.5 - 1e-9)
     if slope == 0:
-        row = np.full((1, 2 * reach + 1), 1 / width)
-        row[0, 0] = row[0, -1] = (width / 2 - reach + 0.5) / width if reach else 1
-        return row
+        end = (width / 2 - reach + 0.5) / width
+        return np.array([[end, *[1 / width] * (2 * reach - 1), end] if reach else [1.0]])
     edges = np.clip(np.arange(-reach, reach + 2) - 0.5, -width / 2, width / 2)
     heights = slope * (edges[:-1] + edges[1:]) / 2
     rise = math.ceil(np.abs(heights).max() - 1e-9)
