@@ -1,0 +1,54 @@
+"""The wire format, without sockets: messages to values and back. docs/wire.md is its description."""
+
+from .header import Header, Part, WireError, decode_header, encode_header
+from .label import DEFAULT_STREAM, UNKNOWN_STREAM, Label, Motion, Spread, checked_stream, read_spread
+from .messages import (
+    DEBLURRED,
+    DEFAULT_INPUT,
+    DEFAULT_OUTPUT,
+    DROPPED,
+    HELLO,
+    Health,
+    Input,
+    decode_health,
+    decode_input,
+    encode_health,
+    encode_input,
+    topic,
+)
+from .pixels import DTYPES, Image, Raw, checked_format, checked_layout, decode_image, decode_pixels, describe
+
+__all__ = [
+    "DEBLURRED",
+    "DEFAULT_INPUT",
+    "DEFAULT_OUTPUT",
+    "DEFAULT_STREAM",
+    "DROPPED",
+    "DTYPES",
+    "HELLO",
+    "UNKNOWN_STREAM",
+    "Header",
+    "Health",
+    "Image",
+    "Input",
+    "Label",
+    "Motion",
+    "Part",
+    "Raw",
+    "Spread",
+    "WireError",
+    "checked_format",
+    "checked_layout",
+    "checked_stream",
+    "decode_header",
+    "decode_health",
+    "decode_image",
+    "decode_input",
+    "decode_pixels",
+    "describe",
+    "encode_header",
+    "encode_health",
+    "encode_input",
+    "read_spread",
+    "topic",
+]

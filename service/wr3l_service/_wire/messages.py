@@ -1,0 +1,94 @@
+"""Whole messages: a frame, a camera's report, and where they go."""
+
+import contextlib
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from .._limits import (
+    MAX_PART_BYTES,
+)
+from .header import Header, Part, WireError, decode_header, encode_header
+from .label import Label, read_label, salvage_label
+from .pixels import Image, Raw, decode_pixels
+
+DEBLURRED, DROPPED, HELLO = b"deblurred/", b"dropped/", b"hello/"
+
+DEFAULT_INPUT, DEFAULT_OUTPUT = "tcp://127.0.0.1:5555", "tcp://127.0.0.1:5556"
+
+
+@dataclass(frozen=True, slots=True)
+class Input:
+    """A message as the worker reads it: an image or the error that refuses it, and as much label as is legible."""
+
+    label: Label
+    content: Image | Raw | WireError
+
+
+@dataclass(slots=True)
+class Health:
+    """What a camera has been through since its sender started."""
+
+    connected: bool = False
+    incomplete: int = 0
+    missed: int = 0
+    reconnects: int = 0
+
+
+def encode_health(stream: str, health: Health) -> bytes:
+    """Return the single part of a camera's report."""
+    return encode_header({"stream": stream, "camera": asdict(health)})
+
+
+def decode_health(parts: Sequence[Part]) -> tuple[str, Health] | None:
+    """Return a camera's report and its stream, or None if the message is no valid one."""
+    if len(parts) != 1:
+        return None
+    with contextlib.suppress(WireError):
+        header = decode_header(parts[0])
+        label, errors = read_label(header)
+        match header.get("camera"):
+            case {"connected": bool(connected), **rest} if not errors and "shape" not in header:
+                counts: list[Any] = [rest.get(key, 0) for key in ("incomplete", "missed", "reconnects")]
+                if all(type(count) is int and 0 <= count < 1 << 64 for count in counts):
+                    return label.stream, Health(connected, *counts)
+    return None
+
+
+def decode_input(parts: Sequence[Part], max_frame_bytes: int = MAX_PART_BYTES) -> Input:
+    """Read a message from a sender. Never raises, and copies no pixels that are aligned."""
+    try:
+        header = decode_header(parts[0])
+    except WireError as error:
+        return Input(salvage_label(parts[0]), error)
+    label, errors = read_label(header)
+    if errors:
+        return Input(label, errors[0])
+    if len(parts) != 2:
+        return Input(label, WireError(f"a message must have two parts, header and pixels, not {len(parts)}"))
+    try:
+        return Input(label, decode_pixels(header, parts[1], max_frame_bytes))
+    except WireError as error:
+        return Input(label, error.with_traceback(None))  # a traceback would keep the pixels alive in a cycle
+
+
+def encode_input(label: Label, layout: Header, pixels: Part) -> bytes:
+    """Return the header that sends `pixels`, or raise `WireError` if a worker would refuse them."""
+    header: Header = {"stream": label.stream, "seq": label.seq, "captured_ns": label.captured_ns, "meta": label.meta}
+    header |= layout
+    if label.blur:
+        header["blur"] = label.blur._asdict()
+    if label.spread:
+        header["spread"] = label.spread._asdict()
+    encoded = encode_header(header)
+    if label.meta or len(header) > 6 or type(label.seq) is not int or type(label.captured_ns) is not int:
+        header = decode_header(encoded)  # as the worker will see it, and within its limits
+    decode_pixels(header, pixels)
+    for error in read_label(header)[1]:
+        raise error
+    return encoded
+
+
+def topic(kind: bytes, stream: str) -> bytes:
+    """Return a stream's topic. A slash in the name is escaped, or a subscriber to `a` would get `a/b` too."""
+    return kind + stream.replace("/", "%2F").encode() + b"/"
