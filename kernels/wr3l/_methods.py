@@ -90,8 +90,12 @@ def recipe(options: Options) -> Recipe:
 _Parts = tuple[Wiener | None, Lucy | Splitting | None]
 
 
+def _papers_wiener(level: float) -> Wiener:
+    return Wiener(0.006 * level**1.6)
+
+
 def _wiener(level: float, periodic: bool, iterations: int) -> _Parts:
-    return Wiener(0.006 * level**1.6) if periodic else Wiener(0.0135 * level**1.4, power=0.55), None
+    return _papers_wiener(level) if periodic else Wiener(0.0135 * level**1.4, power=0.55), None
 
 
 def _rl(level: float, periodic: bool, iterations: int) -> _Parts:
@@ -107,7 +111,7 @@ def _rrrl(level: float, periodic: bool, iterations: int) -> _Parts:
 
 
 def _wr3l(level: float, periodic: bool, iterations: int) -> _Parts:
-    start = Wiener(0.006 * level**1.6) if periodic else Wiener(0.0036 * level**1.05, power=0.25)
+    start = _papers_wiener(level) if periodic else Wiener(0.0036 * level**1.05, power=0.25)
     return start, _rrrl(level, periodic, iterations)[1]
 
 

@@ -141,12 +141,12 @@ def _relative_to(folder: Path, value: Any) -> Any:
 def _read_toml(path: Path) -> dict[str, Any]:
     from ._files.text import read_text
 
-    lines = re.split(r"\r+\n|[\r\n]", read_text(path))
+    text = read_text(path)
     try:
-        return tomllib.loads("\n".join(lines))
+        return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         place = re.search(r"at line (\d+)", str(error))
-        line = lines[int(place[1]) - 1 if place else -1].strip()[:80]
+        line = text.split("\n")[int(place[1]) - 1 if place else -1].strip()[:80]
         raise UserError(f"{path} is not valid TOML: {error}: {line!r}{_toml_hint(line)}") from None
 
 

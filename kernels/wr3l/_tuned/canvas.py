@@ -133,8 +133,19 @@ class Canvas(NamedTuple):
         self.scatter(line, group, plane)
 
 
+def deblurring(c: Canvas, source: Array, target: Array) -> Iterator[None]:
+    """Run the caller's loop body between reading `source` and writing `target`; if it is empty, transform the PSF."""
+    for is_frame in either(source.shape[0] > 0):
+        if is_frame:
+            _load(c, source)
+            yield
+            _store(c, target)
+        else:
+            _transform_psf(c)
+
+
 @routine
-def transform_psf(c: Canvas) -> None:
+def _transform_psf(c: Canvas) -> None:
     """Fill `spectrum.transfer`."""
     rows, columns = c.taps.shape
     with when(c.part.number.equals(0)):
@@ -154,7 +165,7 @@ def transform_psf(c: Canvas) -> None:
 
 
 @routine
-def load(c: Canvas, source: Array) -> None:
+def _load(c: Canvas, source: Array) -> None:
     """Read the frame into f, mend and extend it, and put the first estimate in u."""
     _read(c, source)
     c.wait()
@@ -210,7 +221,7 @@ def _read(c: Canvas, source: Array) -> None:
 
 
 @routine
-def store(c: Canvas, target: Array) -> None:
+def _store(c: Canvas, target: Array) -> None:
     """Write the frame's part of u."""
     first, stop = c.band()
     end = (c.first_line + c.layout.lines + (LANES - 1)) // LANES

@@ -135,6 +135,6 @@ def _unzipped_quads(a: Value, b: Value) -> list[Value]:
 
 def prefetch(array: Array, i: Value, for_writing: bool = False) -> None:
     """Ask for an element's cache line. The index may be out of range."""
-    address = builder().gep(array.pointer, [i.ir if isinstance(i, Value) else INT(i)])
+    address = builder().gep(array.pointer, [i.ir])
     hints = (ir.IntType(32)(hint) for hint in (int(for_writing), 3, 1))
     call("llvm.prefetch.p0", ir.VoidType(), builder().bitcast(address, ir.IntType(8).as_pointer()), *hints)

@@ -5,7 +5,7 @@ them; and along, to finish them, update u and start the next u ∗ h. Each pair 
 """
 
 from . import lines
-from .canvas import Canvas, load, store, transform_psf
+from .canvas import Canvas, deblurring
 from .compiler import Kernel
 from .machine import LANES
 from .rrrl import Rrrl, prime, repeat_edge, update, weigh
@@ -14,12 +14,7 @@ from .staging import Array, Value, either, loop, minimum, when
 
 @Kernel
 def lucy_on_planes(c: Canvas, rrrl: Rrrl, source: Array, target: Array, iterations: Value) -> None:
-    """Deblur `source` into `target`; if it is empty, transform the PSF."""
-    for is_frame in either(source.shape[0] > 0):
-        if not is_frame:
-            transform_psf(c)
-            continue
-        load(c, source)
+    for _ in deblurring(c, source, target):
         for k in c.pairs():
             for j in loop(k, k + 2):
                 lines.copy(c.f.row(j), c.f.row(j), c.size, rrrl.data_floor)
@@ -27,7 +22,6 @@ def lucy_on_planes(c: Canvas, rrrl: Rrrl, source: Array, target: Array, iteratio
             _start_blur(c, k, iterations > 0)
         for i in loop(0, iterations):
             _iterate(c, rrrl, i + 1 < iterations)
-        store(c, target)
 
 
 def _scene(c: Canvas) -> tuple[Value, Value, Value]:

@@ -16,7 +16,7 @@ from .._blur import Blur
 from .._methods import Splitting
 from . import lines
 from .butterflies import Complex, pair
-from .canvas import Canvas, load, store, transform_psf
+from .canvas import Canvas, deblurring
 from .compiler import Kernel, Struct, routine
 from .lanes import any_lane, lane_numbers, pick, power, preceded, reciprocal, rsqrt, shifted
 from .machine import LANES
@@ -52,12 +52,7 @@ def plan_split(c: Splitting, iterations: int, blur: Blur, v: Struct) -> Split:
 
 @Kernel
 def splitting_on_planes(c: Canvas, split: Split, source: Array, target: Array, iterations: Value) -> None:
-    """Deblur `source` into `target`; if it is empty, transform the PSF."""
-    for is_frame in either(source.shape[0] > 0):
-        if not is_frame:
-            transform_psf(c)
-            continue
-        load(c, source)
+    for _ in deblurring(c, source, target):
         for k in c.pairs():
             _prepare_data(c, split, k, refill=False)
         for i in loop(0, iterations):
@@ -67,7 +62,6 @@ def splitting_on_planes(c: Canvas, split: Split, source: Array, target: Array, i
                 c.inverse(c.u, k)
                 with when(i + 1 < iterations):
                     _prepare_data(c, split, k, refill=True)
-        store(c, target)
 
 
 @routine

@@ -94,7 +94,7 @@ class Diffusion:
         first, right = u(0), shifted(u(0), following[0], 1)
         self._ahead, self._right_ahead, self._right = Variable(first), Variable(right), Variable(right)
         self._here, self._g, self._partial = Variable(first), Variable(0.0), Variable(0.0)
-        self.step(count * 0 - 1)
+        self.step(value(-1))
 
     def step(self, i: Value, near_end: bool = True) -> Place:
         """Go on to `i`, the place after that of the last call."""

@@ -7,6 +7,7 @@ from contextlib import closing
 from typing import NamedTuple
 
 import wr3l
+from wr3l._estimate.search import CONFIDENT
 
 from .._cameras import Camera, Shot, Spoiled
 from .._errors import UserError
@@ -14,7 +15,6 @@ from .._wire import Image
 
 log = logging.getLogger(__name__)
 
-_CONFIDENT = 0.5
 _WIDEST_STRIDE = 10  # the frames in between are decoded too
 
 
@@ -27,7 +27,7 @@ class Measurement(NamedTuple):
     @property
     def found(self) -> bool:
         """Whether the length and the angle can be used."""
-        return self.estimate.confidence >= _CONFIDENT
+        return self.estimate.confidence >= CONFIDENT
 
 
 def sample(camera: Camera, count: int) -> Iterator[Image]:

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._errors import UserError
+from .._events import in_opencv_order
 from .._stop import SLICE_S
 from .._unpacking.region import Box
 from .._unpacking.unpacker import Unpacker
@@ -164,7 +165,5 @@ def _picture(shot: Shot) -> Image:
         frame = decode_pixels(header, shot.image.tobytes())
     except WireError as error:
         raise UserError(str(error)) from None
-    image = np.array(Unpacker()(frame, Box.whole(frame.shape)))
-    if form and form.colours.startswith("RGB"):
-        image[..., :3] = image[..., 2::-1]
+    image = np.array(in_opencv_order(Unpacker()(frame, Box.whole(frame.shape)), header), order="C")
     return image << (-form.bits % 8) if form else image
