@@ -19,7 +19,7 @@ BLUR = ("--blur-length", 27, "--blur-angle", 90)
 
 
 def noise(shape):
-    """A frame of a shape such as "1080x1920". The kernels' time does not depend on what it shows."""
+    """A frame of a shape such as "1080x1920". Noise is the slow case: every strip of it needs mending."""
     return np.random.default_rng(0).integers(0, 256, [int(side) for side in shape.split("x")], np.uint8)
 
 
